@@ -1,0 +1,44 @@
+package db
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"strings"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/puddle/v2"
+)
+
+// The SQLSTATE values that callers act on.
+const (
+	UniqueViolation     = "23505"
+	ForeignKeyViolation = "23503"
+	LockNotAvailable    = "55P03"
+)
+
+// State returns err's SQLSTATE, or "" if it did not come from PostgreSQL.
+func State(err error) string {
+	if pgErr, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return pgErr.Code
+	}
+	return ""
+}
+
+// Unavailable reports whether err means that the database is down, overloaded or too slow, so
+// that the same call may succeed later.
+func Unavailable(err error) bool {
+	if _, ok := errors.AsType[*pgconn.ConnectError](err); ok {
+		return true
+	}
+	if state := State(err); state != "" {
+		// Connection faults, deadlocks, exhausted resources, shutdown, I/O faults; a standby.
+		return strings.Contains("08 40 53 57 58", state[:2]) ||
+			state == LockNotAvailable || state == "25006" || state == "25P03"
+	}
+	_, network := errors.AsType[net.Error](err)
+	return network || pgconn.SafeToRetry(err) ||
+		errors.Is(err, context.DeadlineExceeded) || errors.Is(err, puddle.ErrClosedPool) ||
+		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}

@@ -1,0 +1,41 @@
+package db
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Hot is a statement on the delivery path. It is its own transaction and takes one round trip,
+// so a node that freezes cannot hold its locks.
+//
+// The tables on that path swing between empty and millions of rows faster than their statistics
+// follow, so its plan is pinned to index look-ups and made once.
+type Hot struct {
+	SQL string
+	// LockTimeout is the longest wait for a lock; 0 means no limit.
+	LockTimeout time.Duration
+}
+
+const pinPlan = `SELECT set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true),
+	set_config('jit', 'off', true), set_config('plan_cache_mode', 'force_generic_plan', true),
+	set_config('lock_timeout', $1, true)`
+
+// Run runs the statement and calls each, if it is not nil, for every row. The rows count only if
+// Run returns nil, which it does after the commit.
+func (h Hot) Run(ctx context.Context, d *DB, each func(pgx.Rows) error, args ...any) error {
+	var batch pgx.Batch
+	batch.Queue(pinPlan, strconv.FormatInt(h.LockTimeout.Milliseconds(), 10))
+	batch.Queue(h.SQL, args...).Query(func(rows pgx.Rows) error {
+		for each != nil && rows.Next() {
+			if err := each(rows); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return d.SendBatch(ctx, &batch).Close()
+}
