@@ -1,0 +1,118 @@
+// Package attempt makes one signed HTTP request to a receiver and reports what happened.
+//
+// It speaks HTTP/1.1 on connections of its own, and leaves only the parsing of responses to
+// net/http. An http.Transport would cost two more goroutines for every hanging receiver, could not
+// resend on a connection known to be new, and would lose a 2xx whose headers go wrong.
+package attempt
+
+import (
+	"bytes"
+	"context"
+	"crypto/x509"
+	"io"
+	"net/url"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/netguard"
+)
+
+// Config is what all of a node's attempts have in common.
+type Config struct {
+	Guard *netguard.Guard
+	// Proxy is an http, https or socks5 proxy that is asked for a tunnel to each judged address.
+	// Nil means none, whatever the environment says.
+	Proxy *url.URL
+	// RootCAs verifies receivers and the proxy; nil means the system's authorities.
+	RootCAs *x509.CertPool
+	// Brand is the middle of the X-…-Signature family of headers. Version ends the User-Agent.
+	Brand, Version string
+}
+
+// Sender owns the connections that attempts reuse. It is safe for concurrent use.
+type Sender struct {
+	cfg  Config
+	idle idlePool
+}
+
+// NewSender returns a sender that the caller must Close.
+func NewSender(cfg Config) *Sender { return &Sender{cfg: cfg} }
+
+// Close closes the idle connections, and those in use when their attempts end.
+func (s *Sender) Close() { s.idle.close() }
+
+// Body is the body of a request. Send calls Bytes once, to sign and measure it, and keeps no
+// reference to the result. What it sends comes from Open, which it may call twice.
+type Body interface {
+	Bytes() []byte
+	Open() io.ReadCloser
+}
+
+// BytesBody is a Body that stays in memory.
+type BytesBody []byte
+
+// Bytes returns b.
+func (b BytesBody) Bytes() []byte { return b }
+
+// Open returns a reader of b.
+func (b BytesBody) Open() io.ReadCloser { return io.NopCloser(bytes.NewReader(b)) }
+
+// Message is what one attempt carries.
+type Message struct {
+	EventID, DeliveryID, Event string
+	// Number counts the delivery's attempts from 1.
+	Number int
+	Body   Body
+	// TraceParent is sent as the traceparent header unless it is empty.
+	TraceParent string
+}
+
+// Result is the outcome of an attempt. The subscription's header values and credentials are masked in it.
+type Result struct {
+	StartedAt time.Time
+	Duration  time.Duration
+	// Status is 0 if none arrived.
+	Status int
+	// Headers holds "Name: value\n" lines and Body the response's start, each at most 4 KiB.
+	Headers, Body []byte
+	// Truncated means that Body is not the whole body.
+	Truncated  bool
+	RetryAfter string
+	// ErrorCode and ErrorMessage are set for every failure. The message says what to fix, is valid
+	// UTF-8 without NUL, and holds nothing from the URL but its host and port.
+	ErrorCode, ErrorMessage string
+	// Interrupted means that the fault is Sealpost's own, so the attempt must not be counted.
+	Interrupted bool
+}
+
+// Succeeded reports whether the receiver answered 2xx.
+func (r Result) Succeeded() bool { return r.Status/100 == 2 }
+
+// Send makes one attempt, which ends within the target's timeout. Cancelling ctx ends it at once,
+// as Interrupted unless a status had arrived.
+func (e *Endpoint) Send(ctx context.Context, m Message) Result {
+	start := time.Now()
+	req := e.sign(m, start)
+	result, err := e.deliver(ctx, &req)
+	if err != nil {
+		result = e.describe(ctx, err)
+	}
+	result.StartedAt, result.Duration = start, time.Since(start)
+	return result
+}
+
+// deliver tries a kept-alive connection and, if the receiver had given that one up, a new one.
+func (e *Endpoint) deliver(ctx context.Context, req *request) (Result, error) {
+	if err := ctx.Err(); err != nil {
+		return Result{}, err
+	}
+	if c := e.sender.idle.take(e.poolKey); c != nil {
+		if result, err := e.exchange(ctx, c, req); !isStale(err) || ctx.Err() != nil {
+			return result, err
+		}
+	}
+	c, err := e.connect(ctx, req.deadline)
+	if err != nil {
+		return Result{}, err
+	}
+	return e.exchange(ctx, c, req)
+}

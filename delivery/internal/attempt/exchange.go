@@ -1,0 +1,100 @@
+package attempt
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"sync"
+	"time"
+)
+
+// chunkSize is one TLS record. A request that fits is written in one piece, which the socket
+// takes without waiting for the receiver.
+const chunkSize = 16 << 10
+
+var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
+
+// exchange sends the request on c and reads the answer. It then keeps or closes c.
+func (e *Endpoint) exchange(ctx context.Context, c *conn, req *request) (Result, error) {
+	_ = c.SetDeadline(req.deadline) // on a closed connection the write fails too
+	stopWatching := context.AfterFunc(ctx, c.close)
+	var resp response
+	var writeErr, readErr error
+	if len(e.head)+len(req.head)+req.length <= chunkSize {
+		if writeErr = e.write(c, req); !isBodyFault(writeErr) {
+			resp, readErr = readResponse(c, req.deadline)
+		}
+	} else {
+		resp, writeErr, readErr = e.writeWhileReading(c, req)
+	}
+	reused := c.reused
+	if stopWatching() && resp.reusable && writeErr == nil {
+		e.sender.idle.put(e.poolKey, c)
+	} else {
+		c.close()
+	}
+
+	switch {
+	case isBodyFault(writeErr):
+		return Result{}, writeErr
+	case reused && resp.status == http.StatusRequestTimeout && resp.closing:
+		// This is how some servers announce that they drop an idle connection.
+		return Result{}, errStale
+	case reused && readErr != nil && !resp.begun && !errors.Is(readErr, os.ErrDeadlineExceeded):
+		return Result{}, errStale
+	case readErr != nil:
+		return Result{}, &stepError{stepAnswer, readErr}
+	case writeErr != nil && ctx.Err() != nil && resp.status/100 == 2:
+		// The receiver accepted in advance, and it was we who cut the body short.
+		return Result{}, ctx.Err()
+	}
+	return e.report(resp), nil
+}
+
+// writeWhileReading is for large bodies, which a receiver may answer without taking them.
+func (e *Endpoint) writeWhileReading(c *conn, req *request) (resp response, writeErr, readErr error) {
+	written := make(chan error, 1)
+	go func() {
+		err := e.write(c, req)
+		if isBodyFault(err) {
+			c.close()
+		}
+		written <- err
+	}()
+	resp, readErr = readResponse(c, req.deadline)
+	// A receiver that answers 2xx first and reads afterwards must still get the whole body.
+	if resp.status/100 != 2 {
+		_ = c.SetWriteDeadline(time.Now())
+	}
+	return resp, <-written, readErr
+}
+
+// write copies the head and the body to the connection, a chunk at a time.
+func (e *Endpoint) write(c *conn, req *request) error {
+	chunk := chunks.Get().(*[chunkSize]byte)
+	defer chunks.Put(chunk)
+	body := req.body.Open()
+	defer func() { _ = body.Close() }()
+
+	pending := append(append(chunk[:0], e.head...), req.head...)
+	for left := req.length; ; pending = chunk[:0] {
+		n := min(left, cap(pending)-len(pending))
+		if _, err := io.ReadFull(body, pending[len(pending):len(pending)+n]); err != nil {
+			return &stepError{stepLoadBody, err}
+		}
+		if _, err := c.Write(pending[:len(pending)+n]); err != nil {
+			return err
+		}
+		if left -= n; left == 0 {
+			return nil
+		}
+	}
+}
+
+var errStale = errors.New("the kept-alive connection was closed")
+
+func isStale(err error) bool { return errors.Is(err, errStale) }
+
+func isBodyFault(err error) bool { return err != nil && stepOf(err) == stepLoadBody }
