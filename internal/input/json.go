@@ -44,6 +44,11 @@ func JSON(text []byte, target any, opts Options) error {
 	return nil
 }
 
+var (
+	errTwice = fault.New(fault.InvalidRequest, "is given twice")
+	errRange = fault.New(fault.InvalidRequest, "is out of range")
+)
+
 type decoder struct {
 	scanner
 	maxItems int
@@ -83,6 +88,8 @@ func (d *decoder) value(v reflect.Value) *fault.Error {
 		return d.skip(0)
 	case reflect.Int, reflect.Int32, reflect.Int64:
 		return d.integer(v)
+	case reflect.Float64:
+		return d.float(v)
 	case reflect.Slice:
 		return d.list(v)
 	case reflect.Map:
@@ -139,9 +146,22 @@ func (d *decoder) integer(v reflect.Value) *fault.Error {
 	case n != math.Trunc(n):
 		return fault.New(fault.InvalidRequest, "must be a whole number")
 	case math.Abs(n) >= 1<<53 || v.OverflowInt(int64(n)):
-		return fault.New(fault.InvalidRequest, "is out of range")
+		return errRange
 	}
 	v.SetInt(int64(n))
+	return nil
+}
+
+func (d *decoder) float(v reflect.Value) *fault.Error {
+	digits, err := d.number("a number")
+	if err != nil {
+		return err
+	}
+	n, rangeErr := strconv.ParseFloat(digits, 64)
+	if rangeErr != nil {
+		return errRange
+	}
+	v.SetFloat(n)
 	return nil
 }
 
@@ -181,8 +201,6 @@ func (d *decoder) list(v reflect.Value) *fault.Error {
 		}
 	}
 }
-
-var errTwice = fault.New(fault.InvalidRequest, "is given twice")
 
 func (d *decoder) dictionary(v reflect.Value) *fault.Error {
 	if d.peek() != '{' {
