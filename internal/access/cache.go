@@ -40,6 +40,8 @@ type cached struct {
 // cache holds credentials and tenants until the access_changes row says that they changed.
 type cache struct {
 	db *db.DB
+	// loading maps each cacheKey that is being read to a channel that closes when it has been.
+	loading sync.Map
 
 	mu      sync.RWMutex
 	entries map[cacheKey]*cached
@@ -99,6 +101,22 @@ func (c *cache) get(ctx context.Context, key cacheKey) (entry *cached, known boo
 func (c *cache) load(ctx context.Context, key cacheKey, read func(context.Context) (*cached, error)) (*cached, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
+	// A busy key that goes stale must not send all its requests to the database. The others wait
+	// for the first, and read for themselves only if that left nothing to trust.
+	done := make(chan struct{})
+	defer close(done)
+	if first, waiting := c.loading.LoadOrStore(key, done); !waiting {
+		defer c.loading.Delete(key)
+	} else {
+		select {
+		case <-first.(chan struct{}):
+		case <-ctx.Done():
+		}
+	}
+	if entry, _, err := c.get(ctx, key); entry != nil || err != nil {
+		return entry, err
+	}
+
 	started, dropped := time.Now(), c.nextDrop()
 	entry, err := read(ctx)
 	if err != nil {

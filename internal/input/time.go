@@ -20,6 +20,7 @@ var (
 const lastSecond = 253402300799
 
 // Time reads an RFC 3339 time, a date (its midnight in UTC) or Unix seconds, and returns it in UTC.
+// A time before 1970 becomes its start, so that the result is never the zero Time.
 func Time(field, text string) (time.Time, error) {
 	t, err := parseTime(text)
 	if err != nil {
@@ -54,8 +55,11 @@ func parseTime(text string) (time.Time, *fault.Error) {
 		return time.Time{}, fault.New(fault.InvalidRequest,
 			"must be a time such as 2026-03-25T10:01:45Z, a date such as 2026-03-25, or Unix seconds")
 	}
-	if t.Unix() < 0 || t.Unix() > lastSecond {
-		return time.Time{}, fault.New(fault.InvalidRequest, "must lie in the years 1970 to 9999")
+	switch {
+	case t.Unix() > lastSecond:
+		return time.Time{}, fault.New(fault.InvalidRequest, "is past the year 9999")
+	case t.Unix() < 0:
+		t = time.Unix(0, 0)
 	}
 	return t.UTC(), nil
 }
