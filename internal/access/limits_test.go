@@ -3,7 +3,6 @@ package access_test
 import (
 	"context"
 	"fmt"
-	"maps"
 	"net/netip"
 	"strings"
 	"testing"
@@ -34,13 +33,15 @@ func TestTwoNodesShareAKeysMinute(t *testing.T) {
 	f.want(f.admit(key), "")
 }
 
-func TestAHighLimitIsExactAndTakenInBlocks(t *testing.T) {
+func TestAHighLimitIsNeverExceededAndIsTakenInBlocks(t *testing.T) {
 	f := start(t)
 	nodes, key := []*fixture{f, f.otherNode()}, f.key(access.KeyInput{RateLimitPerMinute: new(5000)}).Secret
 	var got map[fault.Code]int
 	queries := f.queries(func() { got = parallel(6000, func(i int) error { return nodes[i%2].admit(key) }) })
-	if !maps.Equal(got, map[fault.Code]int{"": 5000, fault.RateLimited: 1000}) || queries > 400 {
-		t.Errorf("got %v with %d queries", got, queries)
+	// A node whose traffic ended first still holds part of its last block.
+	held := parallel(1000, func(i int) error { return nodes[i%2].admit(key) })[""]
+	if got[""]+held != 5000 || held > 5000/16 || got[fault.RateLimited] != 1000+held || queries > 400 {
+		t.Errorf("got %v and then %d more, with %d queries", got, held, queries)
 	}
 }
 
