@@ -16,6 +16,7 @@ const (
 	UniqueViolation     = "23505"
 	ForeignKeyViolation = "23503"
 	LockNotAvailable    = "55P03"
+	Deadlock            = "40P01"
 )
 
 // State returns err's SQLSTATE, or "" if it did not come from PostgreSQL.

@@ -1,0 +1,61 @@
+// Package envelope writes the body that a receiver gets. It is written by hand because
+// encoding/json would compact and escape the publisher's bytes.
+package envelope
+
+import (
+	"bytes"
+	"encoding/json"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// Envelope is what surrounds an event's data.
+type Envelope struct {
+	ID      ids.Long
+	Name    string
+	Account string
+	// Raw leaves the data bare.
+	Raw bool
+}
+
+// Wrap returns the whole body.
+func (e Envelope) Wrap(data []byte) []byte {
+	if e.Raw {
+		return data
+	}
+	body := e.appendHead(make([]byte, 0, len(data)+len(e.Name)+len(e.Account)+128))
+	return append(append(body, data...), '}')
+}
+
+// Around returns the parts of the body before and after the data.
+func (e Envelope) Around() (head, tail []byte) {
+	if e.Raw {
+		return nil, nil
+	}
+	return e.appendHead(nil), []byte("}")
+}
+
+func (e Envelope) appendHead(dst []byte) []byte {
+	dst = append(append(dst, `{"event":"`...), e.Name...) // a name needs no escapes
+	dst = append(append(dst, `","event_id":"`...), ids.Event(e.ID)...)
+	dst = AppendTime(append(dst, `","created_at":`...), ids.Time(e.ID))
+	if e.Account != "" {
+		dst = AppendString(append(dst, `,"account":`...), e.Account)
+	}
+	return append(dst, `,"data":`...)
+}
+
+// AppendTime appends t as a JSON string, in UTC and always with three decimals.
+func AppendTime(dst []byte, t time.Time) []byte {
+	return t.UTC().AppendFormat(dst, `"2006-01-02T15:04:05.000Z"`)
+}
+
+// AppendString appends text as a JSON string, leaving < > & as they are.
+func AppendString(dst []byte, text string) []byte {
+	buffer := bytes.NewBuffer(dst)
+	encoder := json.NewEncoder(buffer)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // a string always encodes
+	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+}

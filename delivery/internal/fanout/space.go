@@ -1,0 +1,65 @@
+package fanout
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const (
+	maxCachedSpaces = 50_000
+	// After a space has made a publish wait for a lock, it stays out of the group this long.
+	quarantine = time.Second
+)
+
+// space is what this node remembers of a space between publishes.
+type space struct {
+	cached       atomic.Pointer[subscriptions.Matcher]
+	loading      chan struct{}
+	alone        chan struct{}
+	blockedUntil atomic.Int64
+}
+
+func (w *Writer) space(id int64) *space {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	sp := w.spaces[id]
+	if sp == nil {
+		for other := range w.spaces { // evicts at random
+			if len(w.spaces) < maxCachedSpaces {
+				break
+			}
+			delete(w.spaces, other)
+		}
+		sp = &space{loading: make(chan struct{}, 1), alone: make(chan struct{}, 1)}
+		w.spaces[id] = sp
+	}
+	return sp
+}
+
+// matcher returns the space's subscriptions. They may be outdated: the commit checks the version.
+func (sp *space) matcher(ctx context.Context, store *subscriptions.Store, id int64) (*subscriptions.Matcher, error) {
+	if m := sp.cached.Load(); m != nil {
+		return m, nil
+	}
+	select {
+	case sp.loading <- struct{}{}:
+		defer func() { <-sp.loading }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if m := sp.cached.Load(); m != nil {
+		return m, nil
+	}
+	m, err := store.Matcher(ctx, id)
+	sp.cached.Store(m)
+	return m, err
+}
+
+func (sp *space) forget(outdated *subscriptions.Matcher) { sp.cached.CompareAndSwap(outdated, nil) }
+
+func (sp *space) block() { sp.blockedUntil.Store(time.Now().Add(quarantine).UnixNano()) }
+
+func (sp *space) blocked() bool { return time.Now().UnixNano() < sp.blockedUntil.Load() }

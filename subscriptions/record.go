@@ -1,0 +1,89 @@
+package subscriptions
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// record is a subscription's row.
+type record struct {
+	Subscription
+	id, spaceID int64
+	judgedSince time.Time
+	sealed      []byte
+	private     private // filled by open
+}
+
+// private is what is stored encrypted, as JSON.
+type private struct {
+	Secrets  []Secret          `json:"secrets"` // oldest first; the last is the current one
+	Headers  map[string]string `json:"headers,omitempty"`
+	Userinfo string            `json:"userinfo,omitempty"`
+}
+
+const columns = `id, space_id, url, events, description, metadata, headers, accounts, filter, format, ordered,
+	max_in_flight, rate_limit_per_second, timeout_seconds, retry, old_secrets, sealed, status, health,
+	disabled_reason, disabled_at, created_at, updated_at, judged_since`
+
+const placeholders = `$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12,
+	$13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23, $24`
+
+// fields returns pointers in the order of columns.
+func (r *record) fields() []any {
+	return []any{
+		&r.id, &r.spaceID, &r.URL, &r.Events, &r.Description, &r.Metadata, &r.Headers, &r.Accounts, &r.Filter,
+		&r.Format, &r.Ordered, &r.MaxInFlight, &r.RateLimitPerSecond, &r.TimeoutSeconds, &r.Retry, &r.OldSecrets,
+		&r.sealed, &r.Status, &r.Health, &r.DisabledReason, &r.DisabledAt, &r.CreatedAt, &r.UpdatedAt, &r.judgedSince,
+	}
+}
+
+// scan reads columns, and then any further ones into more.
+func (r *record) scan(row pgx.Row, more ...any) error {
+	if err := row.Scan(append(r.fields(), more...)...); err != nil {
+		return err
+	}
+	r.ID = ids.Subscription(r.id)
+	r.OldSecrets = slices.DeleteFunc(r.OldSecrets, func(s OldSecret) bool { return !s.ExpiresAt.After(time.Now()) })
+	return nil
+}
+
+// open decrypts the row's private part and drops the secrets that have expired.
+func (s *Store) open(r *record) error {
+	plain, err := s.cfg.Keyring.Open(r.sealed, r.ID)
+	if err != nil {
+		return fmt.Errorf("subscription %s: %w", r.ID, err)
+	}
+	if json.Unmarshal(plain, &r.private) != nil {
+		return fmt.Errorf("subscription %s: its stored secrets cannot be read", r.ID)
+	}
+	r.private.Secrets = slices.DeleteFunc(r.private.Secrets, Secret.expired)
+	return nil
+}
+
+// save encrypts the private part and writes the row.
+func (s *Store) save(ctx context.Context, tx pgx.Tx, r *record) error {
+	plain, err := json.Marshal(r.private)
+	if err != nil {
+		return err
+	}
+	r.sealed = s.cfg.Keyring.Seal(plain, r.ID)
+	r.OldSecrets = []OldSecret{}
+	for _, secret := range r.private.Secrets[:len(r.private.Secrets)-1] {
+		r.OldSecrets = append(r.OldSecrets, OldSecret{ExpiresAt: secret.ExpiresAt})
+	}
+	statement := `UPDATE sealpost.subscriptions SET (` + columns + `) = (` + placeholders + `) WHERE id = $1`
+	r.UpdatedAt = now()
+	if r.CreatedAt.IsZero() {
+		statement = `INSERT INTO sealpost.subscriptions (` + columns + `) VALUES (` + placeholders + `)`
+		r.CreatedAt = r.UpdatedAt
+	}
+	_, err = tx.Exec(ctx, statement, r.fields()...)
+	return err
+}
