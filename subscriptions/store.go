@@ -45,8 +45,11 @@ func NewStore(cfg Config) *Store { return &Store{cfg: cfg} }
 
 var errMissing = fault.Missing("webhook")
 
-// visible is the condition on a row, given the space's id as $1 and its accounts as $2.
-const visible = `space_id = $1 AND deleted_at IS NULL AND ($2::text[] IS NULL OR accounts <@ $2)`
+// Conditions on a row, given the space's id as $1 and its accounts as $2.
+const (
+	owned   = `space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2)`
+	visible = owned + ` AND deleted_at IS NULL`
+)
 
 // Create adds a subscription. The result alone carries its secret.
 func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subscription, error) {
@@ -86,6 +89,18 @@ func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subs
 func (s *Store) Get(ctx context.Context, space tenancy.Space, id string) (Subscription, error) {
 	r, err := find(ctx, s.cfg.DB, space, id, "")
 	return r.Subscription, err
+}
+
+// CheckKnown returns a NotFound fault unless the caller can see the subscription, or could before
+// it was deleted.
+func (s *Store) CheckKnown(ctx context.Context, space tenancy.Space, id string) error {
+	number, _ := ids.ParseSubscription(id)
+	err := s.cfg.DB.QueryRow(ctx, `SELECT FROM sealpost.subscriptions WHERE `+owned+` AND id = $3`,
+		space.ID, space.Accounts, number).Scan()
+	if errors.Is(err, pgx.ErrNoRows) {
+		return errMissing
+	}
+	return err
 }
 
 // List returns subscriptions, newest first.

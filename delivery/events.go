@@ -1,0 +1,116 @@
+package delivery
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/envelope"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// Event is a stored event.
+type Event struct {
+	ID        string          `json:"id"`
+	Event     string          `json:"event"`
+	Account   *string         `json:"account"`
+	CreatedAt time.Time       `json:"created_at"`
+	Data      json.RawMessage `json:"data"`
+
+	seq int64
+}
+
+// AppendJSON appends the event with its data byte for byte, which encoding/json cannot do.
+func (e Event) AppendJSON(dst []byte) []byte {
+	dst = append(Receipt{e.ID, e.Event, e.CreatedAt}.appendMembers(dst), `,"account":`...)
+	if e.Account == nil {
+		dst = append(dst, "null"...)
+	} else {
+		dst = envelope.AppendString(dst, *e.Account)
+	}
+	return append(append(append(dst, `,"data":`...), e.Data...), '}')
+}
+
+// EventFilter narrows a list of events. Zero fields do not.
+type EventFilter struct {
+	// Event is a name or a pattern.
+	Event string
+	// Since is inclusive and Until is not.
+	Since, Until time.Time
+}
+
+var errNoEvent = fault.Missing("event")
+
+// Events returns events, newest first. A page of large events holds fewer than the limit.
+func (s *Service) Events(ctx context.Context, space tenancy.Space, f EventFilter, p page.Request) (page.Page[Event], error) {
+	q := eventsIn(space)
+	q.and(`NOT is_test`)
+	q.named(`name`, f.Event)
+	q.during(`id`, f.Since, f.Until)
+	size, err := p.Size()
+	q.refuse(err)
+	if p.Cursor != "" {
+		last, ok := ids.ParseEvent(p.Cursor)
+		if !ok {
+			q.refuse(page.ErrCursor)
+		}
+		q.and(`id < ` + q.args.Add(last))
+	}
+	events, more, err := s.readEvents(ctx, q, `id DESC`, size)
+	if err != nil || !more {
+		return page.Page[Event]{Data: events}, err
+	}
+	return page.Page[Event]{Data: events, NextCursor: &events[len(events)-1].ID}, nil
+}
+
+// Event returns one event.
+func (s *Service) Event(ctx context.Context, space tenancy.Space, id string) (Event, error) {
+	number, ok := ids.ParseEvent(id)
+	if !ok {
+		return Event{}, errNoEvent
+	}
+	q := eventsIn(space)
+	q.and(`id = ` + q.args.Add(number))
+	events, _, err := s.readEvents(ctx, q, `id`, 1)
+	if err != nil {
+		return Event{}, err
+	}
+	if len(events) == 0 {
+		return Event{}, errNoEvent
+	}
+	return events[0], nil
+}
+
+// A page ends with the event that takes its data past this size.
+const maxPageBytes = 4 << 20
+
+// readEvents returns up to size events, never nil, and whether there are more.
+func (s *Service) readEvents(ctx context.Context, q *query, order string, size int) (events []Event, more bool, err error) {
+	if q.err != nil {
+		return nil, false, q.err
+	}
+	sql := `
+		SELECT id, seq, name, account,
+			CASE WHEN sum(octet_length(data)) OVER (ORDER BY ` + order + `) - octet_length(data) < ` + q.args.Add(maxPageBytes) + `
+			THEN data END
+		FROM (SELECT * FROM sealpost.events` + q.where() + `ORDER BY ` + order + ` LIMIT ` + q.args.Add(size+1) + `) page
+		ORDER BY ` + order
+	rows, _ := s.db.Query(ctx, sql, q.planned()...)
+	events, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (e Event, err error) {
+		var id ids.Long
+		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, (*[]byte)(&e.Data))
+		e.ID, e.CreatedAt = ids.Event(id), ids.Time(id)
+		return e, err
+	})
+	for i, e := range events {
+		if i == size || e.Data == nil {
+			return events[:i], true, err
+		}
+	}
+	return events, false, err
+}

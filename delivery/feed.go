@@ -1,0 +1,158 @@
+package delivery
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// How soon Follow sees an event that another node stored.
+const followPoll = 250 * time.Millisecond
+
+// Feed returns events in commit order, from the cursor or else from the oldest kept. NextCursor
+// is always set, and an event that commits later always comes after it.
+func (s *Service) Feed(ctx context.Context, space tenancy.Space, p page.Request) (page.Page[Event], error) {
+	size, err := p.Size()
+	if err != nil {
+		return page.Page[Event]{}, err
+	}
+	var after int64
+	if p.Cursor != "" {
+		if after, err = parseFeedCursor(space.ID, p.Cursor); err != nil {
+			return page.Page[Event]{}, err
+		}
+	}
+	events, next, _, err := s.feed(ctx, space, after, size)
+	return page.Page[Event]{Data: events, NextCursor: new(feedCursor(space.ID, next))}, err
+}
+
+// FeedEnd returns the cursor that follows the newest event.
+func (s *Service) FeedEnd(ctx context.Context, space tenancy.Space) (string, error) {
+	end, err := s.feedEnd(ctx, space)
+	return feedCursor(space.ID, end), err
+}
+
+// Follow calls fn with each event after the cursor, and that event's own cursor, as they commit.
+// It returns when ctx ends, or with the first error.
+func (s *Service) Follow(ctx context.Context, space tenancy.Space, cursor string, fn func(e Event, cursor string) error) error {
+	after, err := parseFeedCursor(space.ID, cursor)
+	if err != nil {
+		return err
+	}
+	stored, leave := s.followers.join(space.ID)
+	defer leave()
+	for {
+		events, next, more, err := s.feed(ctx, space, after, page.MaxLimit)
+		if err != nil {
+			return err
+		}
+		for _, e := range events {
+			if err := fn(e, feedCursor(space.ID, e.seq)); err != nil {
+				return err
+			}
+		}
+		if after = next; more {
+			continue
+		}
+		select {
+		case <-stored:
+		case <-time.After(followPoll):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// feed returns the events after a position, and the position to go on from.
+func (s *Service) feed(ctx context.Context, space tenancy.Space, after int64, size int) (events []Event, next int64, more bool, err error) {
+	end, err := s.feedEnd(ctx, space)
+	switch {
+	case err != nil:
+		return nil, 0, false, err
+	case after > end:
+		return nil, 0, false, fault.Invalid("cursor", "is ahead of the feed; was the database restored from a backup?")
+	case after == end:
+		return []Event{}, end, false, nil
+	}
+	q := eventsIn(space)
+	q.and(`NOT is_test AND seq > ` + q.args.Add(after) + ` AND seq <= ` + q.args.Add(end))
+	if events, more, err = s.readEvents(ctx, q, `seq`, size); more {
+		end = events[len(events)-1].seq
+	}
+	return events, end, more, err
+}
+
+// feedEnd returns a number up to which every event has committed.
+func (s *Service) feedEnd(ctx context.Context, space tenancy.Space) (end int64, err error) {
+	err = s.db.QueryRow(ctx, `SELECT seq FROM sealpost.spaces WHERE id = $1`, space.ID).Scan(&end)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return 0, fault.Missing("tenant")
+	}
+	return end, err
+}
+
+// A feed cursor names its space, so that one from another feed is refused and skips nothing.
+func feedCursor(spaceID, seq int64) string {
+	return base64.RawURLEncoding.EncodeToString(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(spaceID)), uint64(seq)))
+}
+
+func parseFeedCursor(spaceID int64, cursor string) (int64, error) {
+	raw, err := base64.RawURLEncoding.DecodeString(cursor)
+	if err != nil || len(raw) != 16 {
+		return 0, page.ErrCursor
+	}
+	seq := int64(binary.BigEndian.Uint64(raw[8:]) & math.MaxInt64)
+	if cursor != feedCursor(spaceID, seq) {
+		return 0, page.ErrCursor
+	}
+	return seq, nil
+}
+
+// followers wakes this node's calls of Follow when it stores events itself.
+type followers struct {
+	mu      sync.Mutex
+	bySpace map[int64]map[chan struct{}]bool
+}
+
+func (f *followers) join(spaceID int64) (stored <-chan struct{}, leave func()) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.bySpace == nil {
+		f.bySpace = map[int64]map[chan struct{}]bool{}
+	}
+	if f.bySpace[spaceID] == nil {
+		f.bySpace[spaceID] = map[chan struct{}]bool{}
+	}
+	signal := make(chan struct{}, 1)
+	f.bySpace[spaceID][signal] = true
+	return signal, func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if delete(f.bySpace[spaceID], signal); len(f.bySpace[spaceID]) == 0 {
+			delete(f.bySpace, spaceID)
+		}
+	}
+}
+
+func (f *followers) wake(spaceIDs []int64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, id := range spaceIDs {
+		for signal := range f.bySpace[id] {
+			select {
+			case signal <- struct{}{}:
+			default:
+			}
+		}
+	}
+}

@@ -1,0 +1,163 @@
+package lane
+
+import (
+	"context"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/sealpost/sealpost/internal/db"
+)
+
+// class sorts lanes by how their receivers have done. Each class has its own budget for bodies.
+type class int
+
+const (
+	provenLane class = iota
+	newLane
+	slowLane
+	classes
+)
+
+const (
+	// A large body stays in memory this long. A receiver that has not read it by then gets the rest
+	// in chunks from the database, so that stalled receivers cannot use the budget up.
+	bodyLife = 250 * time.Millisecond
+	chunk    = 32 << 10
+)
+
+var (
+	bodyBytes = [classes]int64{provenLane: 32 << 20, newLane: 12 << 20, slowLane: 8 << 20}
+	bodyReads = [classes]int64{provenLane: 4, newLane: 1, slowLane: 1}
+)
+
+// bodies reads the payloads that are too large to come with their items.
+type bodies struct {
+	db           *db.DB
+	bytes, reads [classes]*semaphore.Weighted
+	chunkReads   *semaphore.Weighted
+}
+
+func newBodies(d *db.DB) *bodies {
+	b := &bodies{db: d, chunkReads: semaphore.NewWeighted(1)}
+	for c := range classes {
+		b.bytes[c], b.reads[c] = semaphore.NewWeighted(bodyBytes[c]), semaphore.NewWeighted(bodyReads[c])
+	}
+	return b
+}
+
+// largeBody is an attempt.Body that lets go of its bytes while the request is still under way.
+type largeBody struct {
+	ctx        context.Context
+	bodies     *bodies
+	item       *item
+	head, tail []byte
+	whole      atomic.Pointer[[]byte]
+	release    func()
+}
+
+// load waits for room in the class's budget, unless the node is stopping, and reads the body.
+func (b *bodies) load(ctx context.Context, stopping <-chan struct{}, it *item, c class) (*largeBody, error) {
+	weight := min(int64(it.size), bodyBytes[c])
+	if err := b.bytes[c].Acquire(ctx, weight); err != nil {
+		return nil, err
+	}
+	body := &largeBody{ctx: ctx, bodies: b, item: it}
+	body.head, body.tail = it.Around()
+	body.release = sync.OnceFunc(func() {
+		body.whole.Store(nil)
+		b.bytes[c].Release(weight)
+	})
+	select {
+	case <-stopping:
+		body.release()
+		return nil, context.Canceled
+	default:
+	}
+	whole := append(make([]byte, 0, body.size()), body.head...)
+	whole, err := body.appendData(whole, b.reads[c], 0, it.size)
+	if err != nil {
+		body.release()
+		return nil, err
+	}
+	body.whole.Store(new(append(whole, body.tail...)))
+	return body, nil
+}
+
+func (b *largeBody) size() int { return len(b.head) + b.item.size + len(b.tail) }
+
+var readData = db.Hot{SQL: `SELECT substring(data FROM $3::int + 1 FOR $4::int) FROM sealpost.events WHERE space_id = $1 AND id = $2`}
+
+// appendData appends n bytes of the event's data from offset on.
+func (b *largeBody) appendData(dst []byte, reads *semaphore.Weighted, offset, n int) ([]byte, error) {
+	if err := reads.Acquire(b.ctx, 1); err != nil {
+		return nil, err
+	}
+	defer reads.Release(1)
+	ctx, cancel := context.WithTimeout(b.ctx, statementTimeout)
+	defer cancel()
+	want := len(dst) + n
+	err := readData.Run(ctx, b.bodies.db, func(rows pgx.Rows) error {
+		var data pgtype.DriverBytes
+		err := rows.Scan(&data)
+		dst = append(dst, data...)
+		return err
+	}, b.item.target.Space.ID, b.item.ID, offset, n)
+	if err == nil && len(dst) != want {
+		err = pgx.ErrNoRows // the event was erased
+	}
+	return dst, err
+}
+
+// Bytes returns the body for signing, and starts its time in memory.
+func (b *largeBody) Bytes() []byte {
+	whole := *b.whole.Load()
+	time.AfterFunc(bodyLife, b.release)
+	return whole
+}
+
+// Open returns a reader from the start of the body.
+func (b *largeBody) Open() io.ReadCloser { return io.NopCloser(&bodyReader{largeBody: b}) }
+
+type bodyReader struct {
+	*largeBody
+	offset int
+	ahead  []byte // the bytes at offset, once the whole is gone
+}
+
+func (r *bodyReader) Read(p []byte) (n int, err error) {
+	if whole := r.whole.Load(); whole != nil {
+		n = copy(p, (*whole)[r.offset:])
+	} else if r.offset < r.size() {
+		if len(r.ahead) == 0 {
+			if r.ahead, err = r.fetch(); err != nil {
+				return 0, err
+			}
+		}
+		n = copy(p, r.ahead)
+		if r.ahead = r.ahead[n:]; len(r.ahead) == 0 {
+			r.ahead = nil
+		}
+	}
+	if r.offset += n; r.offset == r.size() {
+		r.release()
+		return n, io.EOF
+	}
+	return n, nil
+}
+
+func (r *bodyReader) fetch() ([]byte, error) {
+	inData := r.offset - len(r.head)
+	switch {
+	case inData < 0:
+		return r.head[r.offset:], nil
+	case inData >= r.item.size:
+		return r.tail[inData-r.item.size:], nil
+	}
+	return r.appendData(nil, r.bodies.chunkReads, inData, min(chunk, r.item.size-inData))
+}

@@ -1,0 +1,78 @@
+package lane
+
+import "sync"
+
+// budget shares out a node's sockets. A lane's first attempt in flight needs none, so no lane can
+// be shut out. Lanes whose receivers have not succeeded lately get half at most, and one tenant
+// gets half of either share.
+type budget struct {
+	total int
+
+	mu       sync.Mutex
+	node     usage
+	byTenant map[string]usage
+}
+
+type usage struct{ all, unproven int }
+
+// claim says who wants a socket.
+type claim struct {
+	tenant string
+	proven bool
+}
+
+func newBudget(total int) *budget { return &budget{total: total, byTenant: map[string]usage{}} }
+
+// free returns how many sockets the claimant could take now.
+func (b *budget) free(c claim) int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.freeLocked(c)
+}
+
+func (b *budget) freeLocked(c claim) int {
+	return min(b.node.free(b.total, c), b.byTenant[c.tenant].free(b.total/2, c))
+}
+
+func (u usage) free(share int, c claim) int {
+	if c.proven {
+		return share - u.all
+	}
+	return min(share-u.all, share/2-u.unproven)
+}
+
+// take returns a socket to give back, or nil if there is none.
+func (b *budget) take(c claim) *claim {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.freeLocked(c) <= 0 {
+		return nil
+	}
+	b.add(c, 1)
+	return &c
+}
+
+// give returns what take gave, which may be nil.
+func (b *budget) give(c *claim) {
+	if c == nil {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.add(*c, -1)
+}
+
+func (b *budget) add(c claim, n int) {
+	tenant := b.byTenant[c.tenant]
+	b.node.all += n
+	tenant.all += n
+	if !c.proven {
+		b.node.unproven += n
+		tenant.unproven += n
+	}
+	if tenant.all == 0 {
+		delete(b.byTenant, c.tenant)
+	} else {
+		b.byTenant[c.tenant] = tenant
+	}
+}

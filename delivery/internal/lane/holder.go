@@ -1,0 +1,340 @@
+package lane
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// An idle holder stays this long, so that a steady trickle of events needs no new job, and a
+	// retry that is due within it is sent on time.
+	linger = 5 * time.Second
+	// A busy holder gives its worker up after crowdedSlice if others may be waiting for one, and
+	// after MaxSlice in any case, which lets lanes spread to a new node.
+	crowdedSlice = 2 * time.Second
+	// MaxSlice is the longest that a holder goes on starting attempts.
+	MaxSlice = 10 * time.Minute
+)
+
+// holder is the one goroutine that may send a lane's deliveries. Its attempts and the recorder
+// report to it through inbox.
+type holder struct {
+	*Runner
+	id, lease   int64
+	inSlowQueue bool
+	since       time.Time
+	inbox       inbox
+
+	// attempts ends when the lease can no longer be trusted.
+	attempts     context.Context
+	interrupt    context.CancelFunc
+	expiry       *time.Timer
+	trustedUntil atomic.Pointer[time.Time]
+
+	// Shared with other goroutines.
+	target      atomic.Pointer[target] // nil until read, and while it may be outdated
+	saved       atomic.Pointer[state]
+	seenWakes   atomic.Int64
+	seenVersion atomic.Int64
+
+	state    state
+	current  *target        // the last one read; nil before the first
+	ready    []*item        // read and not started
+	claimed  map[int64]bool // the seqs of those, of the attempts in flight, and of unlogged results
+	sending  int
+	after    int64     // see load.after
+	moreDue  bool      // the queue may have due work that is not in ready
+	byHand   bool      // the queue may have a delivery that was retried by hand
+	nextDue  time.Time // when the next retry falls due; zero for never
+	lookedAt time.Time
+	batch    int       // how many to read ahead
+	notUntil time.Time // a pause after a fault of ours
+	activeAt time.Time // the last start from idle, or result
+	grownAt  time.Time
+	reports  reports
+}
+
+// mail is what has happened since the holder last read its inbox.
+type mail struct {
+	woken, changed bool
+	sent, logged   []*result
+}
+
+type inbox struct {
+	mu     sync.Mutex
+	mail   mail
+	signal chan struct{}
+}
+
+func (b *inbox) put(add func(*mail)) {
+	b.mu.Lock()
+	add(&b.mail)
+	b.mu.Unlock()
+	select {
+	case b.signal <- struct{}{}:
+	default:
+	}
+}
+
+func (b *inbox) take() (m mail) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	m, b.mail = b.mail, mail{}
+	return m
+}
+
+func newHolder(ctx context.Context, r *Runner, g grant, inSlowQueue bool) *holder {
+	h := &holder{
+		Runner: r, id: g.id, lease: g.lease, state: g.state, inSlowQueue: inSlowQueue,
+		since: time.Now(), activeAt: time.Now(), claimed: map[int64]bool{}, moreDue: true,
+	}
+	h.inbox.signal = make(chan struct{}, 1)
+	h.attempts, h.interrupt = context.WithCancel(ctx)
+	h.expiry = time.AfterFunc(leaseTrusted, h.interrupt)
+	h.saved.Store(&g.state)
+	return h
+}
+
+// extend notes that the lease was granted or renewed by a statement sent at asked.
+func (h *holder) extend(asked time.Time) {
+	until := asked.Add(leaseTrusted)
+	h.trustedUntil.Store(&until)
+	h.expiry.Reset(time.Until(until))
+}
+
+// trusted reads the clock too, because a process that was frozen runs before its timers do.
+func (h *holder) trusted() bool {
+	return h.attempts.Err() == nil && time.Now().Before(*h.trustedUntil.Load())
+}
+
+// compare wakes the holder if the lane's marks are ahead of those it has seen.
+func (h *holder) compare(m marks) {
+	if m.wakes > h.seenWakes.Load() {
+		changed := m.version > h.seenVersion.Load()
+		h.inbox.put(func(m *mail) { m.woken, m.changed = true, m.changed || changed })
+	}
+}
+
+// peers counts the holders in this one's queue.
+func (h *holder) peers() *atomic.Int64 {
+	if h.inSlowQueue {
+		return &h.held[1]
+	}
+	return &h.held[0]
+}
+
+func (h *holder) crowded() bool { return h.peers().Load() >= int64(h.cfg.Workers)*9/10 }
+
+func (h *holder) run(ctx context.Context) error {
+	defer h.expiry.Stop()
+	defer h.interrupt()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+
+	for !h.mustYield() {
+		h.readInbox()
+		err := h.step(ctx)
+		if err == nil && h.idle() {
+			var released bool
+			if released, err = h.release(ctx); released {
+				return nil
+			}
+		}
+		if err != nil {
+			h.fault(err)
+		}
+		h.saved.Store(new(h.state))
+
+		timer.Reset(time.Until(h.nextStep()))
+		select {
+		case <-h.inbox.signal:
+		case <-timer.C:
+		case <-h.attempts.Done():
+		case <-h.stopping:
+		}
+	}
+	return h.yield(ctx)
+}
+
+func (h *holder) readInbox() {
+	m := h.inbox.take()
+	if m.changed {
+		h.target.Store(nil)
+	}
+	h.moreDue = h.moreDue || m.woken
+	for _, r := range m.sent {
+		h.finish(r)
+	}
+	for _, r := range m.logged {
+		delete(h.claimed, r.item.seq)
+		h.reports.note(r)
+		// A look tells when its retry is due, or finds it if it was retried by hand meanwhile.
+		h.moreDue = h.moreDue || r.status == Pending || r.item.target != h.current
+	}
+}
+
+// step does all that can be done now.
+func (h *holder) step(ctx context.Context) error {
+	now := time.Now()
+	if now.Before(h.notUntil) {
+		return nil
+	}
+	if !h.nextDue.IsZero() && !now.Before(h.nextDue) {
+		h.moreDue, h.nextDue = true, time.Time{}
+	}
+	if err := h.report(ctx); err != nil {
+		return err
+	}
+	h.growIfStuck(now)
+	h.startReady()
+	if h.target.Load() == nil || h.wantsWork() {
+		if err := h.look(ctx); err != nil {
+			return err
+		}
+		h.startReady()
+	}
+	return nil
+}
+
+// fault pauses the lane after a failure of ours, which costs the receiver no attempt.
+func (h *holder) fault(err error) {
+	h.notUntil = time.Now().Add(retryAfterFault)
+	if !isPassing(err) {
+		h.cfg.Logger.Error("a lane cannot go on, and will try again", "webhook_id", h.webhookID(), "error", err)
+		h.notUntil = time.Now().Add(linger)
+	}
+}
+
+// nextWork returns the earliest time at which an attempt could start, or zero if only a wake-up
+// can bring one.
+func (h *holder) nextWork() time.Time {
+	switch {
+	case h.target.Load() == nil:
+		return latest(time.Now(), h.notUntil)
+	case !h.current.sendable() || h.reports.disable != "":
+		return time.Time{}
+	case h.moreDue || len(h.ready) > 0:
+		return latest(time.Now(), h.gate())
+	case !h.nextDue.IsZero():
+		return latest(h.nextDue, h.gate())
+	}
+	return time.Time{}
+}
+
+// nextStep returns when to step again if no mail comes.
+func (h *holder) nextStep() time.Time {
+	now := time.Now()
+	if now.Before(h.notUntil) {
+		return h.notUntil
+	}
+	next := now.Add(linger)
+	if work := h.nextWork(); work.After(now) {
+		switch {
+		case h.target.Load() == nil || h.hasRoom() || work.Sub(now) > growEvery:
+			next = work
+		case h.mode() == anyDue && h.sending < h.current.MaxInFlight:
+			next = now.Add(h.patience()) // the window or the node's budget may open
+		}
+	}
+	if len(h.ready) > 0 {
+		next = earliest(next, h.lookedAt.Add(readyLife))
+	}
+	if lingered := h.activeAt.Add(linger); lingered.After(now) {
+		next = earliest(next, lingered)
+	}
+	return earliest(next, now.Add(linger))
+}
+
+// idle reports whether nothing is under way and nothing is expected soon.
+func (h *holder) idle() bool {
+	if len(h.claimed) > 0 || h.target.Load() == nil || time.Now().Before(h.notUntil) {
+		return false
+	}
+	stay := linger
+	if h.crowded() {
+		stay = 0
+	}
+	work := h.nextWork()
+	return time.Since(h.activeAt) >= stay && (work.IsZero() || time.Until(work) > max(stay, sweepGrace))
+}
+
+// release looks once more, from the start of the queue, and ends the lease unless that finds work
+// or a wake-up comes in between.
+func (h *holder) release(ctx context.Context) (bool, error) {
+	h.after, h.moreDue = 0, true
+	if err := h.look(ctx); err != nil {
+		return false, err
+	}
+	h.startReady()
+	h.dropReady()
+	if !h.idle() {
+		return false, nil
+	}
+	released, err := h.leases.release(h.releasing(h.nextWork(), false))
+	if !released {
+		h.activeAt = time.Now()
+		h.target.Store(nil)
+	}
+	return released, err
+}
+
+func (h *holder) releasing(next time.Time, force bool) release {
+	return release{
+		grant: grant{id: h.id, lease: h.lease, state: h.state},
+		wakes: h.seenWakes.Load(), next: next, force: force,
+	}
+}
+
+func (h *holder) mustYield() bool {
+	select {
+	case <-h.stopping:
+		return true
+	default:
+	}
+	held := time.Since(h.since)
+	misplaced := h.state.slow() != h.inSlowQueue
+	return !h.trusted() || held > MaxSlice || held > crowdedSlice && h.crowded() && (misplaced || !h.alone())
+}
+
+// alone reports whether the holder has no work beyond the attempts in flight, so that yielding
+// would free its worker no sooner than releasing.
+func (h *holder) alone() bool { return !h.moreDue && len(h.ready) == 0 }
+
+// yield starts nothing more, waits until what is in flight is logged, and hands the lane on.
+func (h *holder) yield(ctx context.Context) error {
+	if !h.trusted() {
+		h.interrupt()
+	}
+	h.dropReady()
+	for h.readInbox(); len(h.claimed) > 0; h.readInbox() {
+		h.saved.Store(new(h.state))
+		select {
+		case <-h.inbox.signal:
+		case <-h.recorder.stopped:
+			return nil
+		}
+	}
+	ctx = context.WithoutCancel(ctx)
+	if err := h.report(ctx); err != nil {
+		h.fault(err)
+	}
+	// If this fails too, the lease runs out.
+	_, err := h.leases.release(h.releasing(time.Now(), true))
+	return err
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+func earliest(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,220 @@
+package lane
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/db"
+)
+
+const (
+	leaseSQL   = `interval '15 seconds'`
+	renewEvery = 3 * time.Second
+	// A holder trusts its lease for less time than the database grants, so that its attempts have
+	// ended before another node's begin.
+	leaseTrusted = 13 * time.Second
+
+	statementTimeout = 10 * time.Second
+	retryAfterFault  = 300 * time.Millisecond
+	sweepLimit       = 1000
+)
+
+// leases moves lanes between idle, queued and held. Together with sealpost.wake_lanes it keeps
+// two rules: a lane has one valid lease at most, and a lane with work has a holder, a job or a
+// wake_at.
+type leases struct {
+	db       *db.DB
+	node     int64
+	acquires group.Group[*call[grant]]
+	releases group.Group[*call[release]]
+}
+
+// grant is a lane's lease, with the state that goes from holder to holder.
+type grant struct {
+	id, lease int64
+	state     state
+}
+
+// marks are a lane's counters of wake-ups and of changes.
+type marks struct{ wakes, version int64 }
+
+type release struct {
+	grant
+	// wakes is the count that the holder's last look saw.
+	wakes int64
+	// next is when the lane has work again; zero for never.
+	next time.Time
+	// force releases a lane that was woken since, leaving it due now.
+	force bool
+	done  bool
+}
+
+// call is one lane's part in a grouped statement.
+type call[T any] struct {
+	value T
+	err   chan error
+}
+
+func do[T any](g *group.Group[*call[T]], value T) (T, error) {
+	c := &call[T]{value: value, err: make(chan error, 1)}
+	g.Add(c)
+	err := <-c.err
+	return c.value, err
+}
+
+// grouped turns a statement over many lanes into a Group's Run.
+func grouped[T any](run func(context.Context, []*T) error) func([]*call[T]) {
+	return func(calls []*call[T]) {
+		ctx, cancel := context.WithTimeout(context.Background(), statementTimeout)
+		defer cancel()
+		err := run(ctx, db.Column(calls, func(c *call[T]) *T { return &c.value }))
+		for _, c := range calls {
+			c.err <- err
+		}
+	}
+}
+
+func newLeases(d *db.DB, node int64) *leases {
+	l := &leases{db: d, node: node}
+	l.acquires.Limit, l.acquires.Run = 500, grouped(l.acquireAll)
+	l.releases.Limit, l.releases.Run = 500, grouped(l.releaseAll)
+	return l
+}
+
+// acquire returns a grant whose lease is 0 if the lane is held or gone.
+func (l *leases) acquire(id int64) (grant, error) { return do(&l.acquires, grant{id: id}) }
+
+var acquireLanes = db.Hot{SQL: `
+	UPDATE sealpost.lanes
+	SET lease = nextval('sealpost.leases'), holder = $2, job_id = NULL, wake_at = now() + ` + leaseSQL + `
+	WHERE subscription_id = ANY ($1::bigint[]) AND lease IS NULL
+	RETURNING array_position($1::bigint[], subscription_id), lease, state`}
+
+func (l *leases) acquireAll(ctx context.Context, grants []*grant) error {
+	return acquireLanes.Run(ctx, l.db, func(rows pgx.Rows) error {
+		var place int
+		var g grant
+		err := rows.Scan(&place, &g.lease, &g.state)
+		if err == nil {
+			grants[place-1].lease, grants[place-1].state = g.lease, g.state
+		}
+		return err
+	}, db.Column(grants, func(g *grant) int64 { return g.id }), l.node)
+}
+
+var renewLanes = db.Hot{SQL: `
+	UPDATE sealpost.lanes
+	SET wake_at = now() + ` + leaseSQL + `, state = ($3::jsonb[])[array_position($2::bigint[], lease)]
+	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
+	RETURNING subscription_id, wakes, version`}
+
+// renew extends the leases that are still valid, saves their state and returns their marks.
+func (l *leases) renew(ctx context.Context, grants []grant) (map[int64]marks, error) {
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	defer cancel()
+	renewed := map[int64]marks{}
+	// In small parts, because publishes wait for these rows.
+	for len(grants) > 0 {
+		part := grants[:min(len(grants), 100)]
+		grants = grants[len(part):]
+		err := renewLanes.Run(ctx, l.db, func(rows pgx.Rows) error {
+			var id int64
+			var m marks
+			err := rows.Scan(&id, &m.wakes, &m.version)
+			renewed[id] = m
+			return err
+		},
+			db.Column(part, func(g grant) int64 { return g.id }),
+			db.Column(part, func(g grant) int64 { return g.lease }),
+			db.Column(part, grant.stateJSON))
+		if err != nil {
+			return nil, err
+		}
+	}
+	return renewed, nil
+}
+
+func (g grant) stateJSON() []byte {
+	text, _ := json.Marshal(g.state) // numbers and times always marshal
+	return text
+}
+
+// release reports whether the lease has ended. It has not if the lane was woken after the
+// holder's last look, or if the lease was lost before.
+func (l *leases) release(r release) (bool, error) {
+	r, err := do(&l.releases, r)
+	return r.done && err == nil, err
+}
+
+var releaseLanes = db.Hot{SQL: `
+	UPDATE sealpost.lanes
+	SET lease = NULL, holder = NULL,
+		(state, slow, wake_at) = (
+			SELECT ($3::jsonb[])[i], ($4::boolean[])[i],
+				CASE WHEN wakes = ($5::bigint[])[i] THEN now() + ($6::interval[])[i] ELSE now() END
+			FROM array_position($2::bigint[], lease) i)
+	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
+		AND (wakes = ($5::bigint[])[array_position($2::bigint[], lease)] OR ($7::boolean[])[array_position($2::bigint[], lease)])
+	RETURNING subscription_id`}
+
+func (l *leases) releaseAll(ctx context.Context, releases []*release) error {
+	released := map[int64]bool{}
+	err := releaseLanes.Run(ctx, l.db, func(rows pgx.Rows) error {
+		var id int64
+		err := rows.Scan(&id)
+		released[id] = true
+		return err
+	},
+		db.Column(releases, func(r *release) int64 { return r.id }),
+		db.Column(releases, func(r *release) int64 { return r.lease }),
+		db.Column(releases, func(r *release) []byte { return r.stateJSON() }),
+		db.Column(releases, func(r *release) bool { return r.state.slow() }),
+		db.Column(releases, func(r *release) int64 { return r.wakes }),
+		db.Column(releases, func(r *release) *time.Duration {
+			if r.next.IsZero() {
+				return nil
+			}
+			return new(max(time.Until(r.next), 0))
+		}),
+		db.Column(releases, func(r *release) bool { return r.force }))
+	for _, r := range releases {
+		r.done = released[r.id]
+	}
+	return err
+}
+
+// An idle lane gets its job two seconds early, and the holder waits out the rest, so a retry is
+// not late by a sweep. A job locked by a frozen node counts as lost.
+var sweepLanes = db.Hot{SQL: `
+	WITH due AS (
+		SELECT subscription_id, job_id FROM sealpost.lanes
+		WHERE wake_at <= now() + interval '2 seconds' AND (wake_at <= now() OR (lease IS NULL AND job_id IS NULL))
+		ORDER BY wake_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED),
+	judged AS MATERIALIZED (
+		SELECT subscription_id, coalesce((
+			SELECT state = 'available' FROM sealpost.river_job WHERE id = job_id FOR UPDATE SKIP LOCKED), false) AS queued
+		FROM due),
+	waiting AS (
+		UPDATE sealpost.lanes SET wake_at = now() + interval '5 seconds'
+		WHERE subscription_id = ANY (ARRAY(SELECT subscription_id FROM judged WHERE queued)))
+	SELECT count(*), sealpost.enqueue_lanes(array_agg(subscription_id) FILTER (WHERE NOT queued)) FROM judged`}
+
+// sweep gives a job to each lane whose time has come, whose job was lost or whose lease ran out.
+func (l *leases) sweep(ctx context.Context) (more bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	defer cancel()
+	var count int
+	err = sweepLanes.Run(ctx, l.db, func(rows pgx.Rows) error { return rows.Scan(&count, nil) }, sweepLimit)
+	return err == nil && count == sweepLimit, err
+}
+
+// Changed tells the lanes' holders to read everything anew, or gives idle lanes a job, once the
+// transaction of q commits.
+func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
+	_, err := q.Exec(ctx, `SELECT sealpost.wake_lanes($1, true, 0)`, ids)
+	return err
+}

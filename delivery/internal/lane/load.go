@@ -1,0 +1,171 @@
+package lane
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
+
+	"github.com/sealpost/sealpost/delivery/internal/envelope"
+	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/db"
+)
+
+// mode is the way in which a lane picks its next deliveries.
+type mode int
+
+const (
+	// anyDue takes new deliveries in publish order, and beside them the retries that are due.
+	anyDue mode = iota
+	// head takes the oldest pending delivery, due or not.
+	head
+	// probe takes one that was retried by hand, or else the newest of the least tried.
+	probe
+	modes
+)
+
+// item is a pending delivery in a holder's hands.
+type item struct {
+	envelope.Envelope
+	seq          int64
+	attemptCount int
+	tries        int
+	isNew        bool
+	urgent       bool
+	isTest       bool
+	dueIn        time.Duration
+	traceParent  string
+	size         int
+	data         []byte // nil if it is too large to be read with the item
+
+	target  *target // set when it is read
+	isProbe bool    // set when it is started
+}
+
+// load is a lane's request for work, and then the answer. All of it comes from one snapshot, so
+// the items include everything that the wake-ups counted in marks announced.
+type load struct {
+	id      int64
+	limit   int
+	after   int64   // new deliveries up to this seq have been read
+	claimed []int64 // the seqs that the holder has already
+	inline  int     // the largest data to read with its item
+
+	lease     int64
+	marks     marks
+	nextRetry time.Duration // 0 if none is waiting
+	items     []*item
+}
+
+type loader struct {
+	groups [modes]group.Group[*call[load]]
+}
+
+func newLoader(d *db.DB) *loader {
+	var l loader
+	for m, pick := range picks {
+		statement := db.Hot{SQL: loadBefore + pick + loadAfter}
+		l.groups[m].Limit = 1024
+		l.groups[m].Weight = func(c *call[load]) int { return 1 + c.value.limit }
+		l.groups[m].Run = grouped(func(ctx context.Context, loads []*load) error {
+			return loadAll(ctx, d, statement, loads)
+		})
+	}
+	return &l
+}
+
+func (l *loader) load(m mode, request load) (load, error) { return do(&l.groups[m], request) }
+
+const (
+	pending   = `SELECT * FROM sealpost.queue WHERE subscription_id = w.id AND `
+	isNew     = `next_attempt_at IS NULL `
+	unclaimed = `AND (seq > w.top OR seq <> ALL (w.claimed)) `
+)
+
+var picks = [modes]string{
+	anyDue: `(` + pending + isNew + `AND seq > w.after ` + unclaimed + `ORDER BY seq LIMIT w.lim) UNION ALL
+		(` + pending + `next_attempt_at <= now() ` + unclaimed + `ORDER BY next_attempt_at, seq LIMIT w.lim)`,
+	head: `(` + pending + isNew + `ORDER BY seq LIMIT 1) UNION ALL
+		(` + pending + `next_attempt_at IS NOT NULL ORDER BY seq LIMIT 1) ORDER BY seq LIMIT w.lim`,
+	// The parts run in turn until one has a row, so the sort is paid only when nothing is new.
+	probe: `(` + pending + `urgent ORDER BY seq LIMIT 1) UNION ALL
+		(` + pending + isNew + `ORDER BY seq DESC LIMIT 1) UNION ALL
+		(` + pending + `next_attempt_at <= now() ORDER BY tries, seq DESC LIMIT 1) LIMIT w.lim`,
+}
+
+const loadBefore = `
+	SELECT w.place, coalesce(l.lease, 0), l.wakes, l.version, l.next_retry,
+		q.seq, q.event_id, q.attempt_count, q.tries, q.urgent, q.next_attempt_at - now(),
+		q.event, e.account, e.trace_parent, e.is_test, octet_length(e.data),
+		CASE WHEN octet_length(e.data) <= w.inline THEN e.data END
+	FROM (
+		SELECT id, lim, after, top, claimed::bigint[], inline, place
+		FROM unnest($1::bigint[], $2::int[], $3::bigint[], $4::bigint[], $5::text[], $6::int[])
+			WITH ORDINALITY u (id, lim, after, top, claimed, inline, place) OFFSET 0) w
+	CROSS JOIN LATERAL (
+		SELECT lease, wakes, version, (
+			SELECT next_attempt_at - now() FROM sealpost.queue
+			WHERE subscription_id = w.id AND next_attempt_at > now() ORDER BY next_attempt_at LIMIT 1) AS next_retry
+		FROM sealpost.lanes WHERE subscription_id = w.id OFFSET 0) l
+	LEFT JOIN LATERAL (`
+
+const loadAfter = `) q ON true
+	LEFT JOIN LATERAL (SELECT * FROM sealpost.events WHERE space_id = q.space_id AND id = q.event_id OFFSET 0) e ON true`
+
+func loadAll(ctx context.Context, d *db.DB, statement db.Hot, loads []*load) error {
+	var (
+		place, lease, wakes, version int64
+		nextRetry, dueIn             pgtype.Interval
+		seq, attempts, tries, size   pgtype.Int8
+		eventID                      pgtype.UUID
+		urgent, isTest               pgtype.Bool
+		name, account, traceParent   pgtype.Text
+		data                         []byte
+	)
+	targets := []any{&place, &lease, &wakes, &version, &nextRetry,
+		&seq, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &isTest, &size, &data}
+	return statement.Run(ctx, d, func(rows pgx.Rows) error {
+		if err := rows.Scan(targets...); err != nil {
+			return err
+		}
+		l := loads[place-1]
+		l.lease, l.marks, l.nextRetry = lease, marks{wakes, version}, duration(nextRetry)
+		if size.Valid {
+			l.items = append(l.items, &item{
+				Envelope: envelope.Envelope{ID: eventID.Bytes, Name: name.String, Account: account.String},
+				seq:      seq.Int64, attemptCount: int(attempts.Int64), tries: int(tries.Int64),
+				isNew: !dueIn.Valid, urgent: urgent.Bool, isTest: isTest.Bool, dueIn: duration(dueIn),
+				traceParent: traceParent.String, size: int(size.Int64), data: data,
+			})
+		}
+		return nil
+	},
+		db.Column(loads, func(l *load) int64 { return l.id }),
+		db.Column(loads, func(l *load) int32 { return int32(l.limit) }),
+		db.Column(loads, func(l *load) int64 { return l.after }),
+		db.Column(loads, (*load).topClaimed),
+		db.Column(loads, (*load).claimedArray),
+		db.Column(loads, func(l *load) int32 { return int32(l.inline) }))
+}
+
+func (l *load) topClaimed() (top int64) {
+	for _, seq := range l.claimed {
+		top = max(top, seq)
+	}
+	return top
+}
+
+// claimedArray returns an array as text, because an array of arrays cannot be ragged.
+func (l *load) claimedArray() string {
+	text := []byte("{0")
+	for _, seq := range l.claimed {
+		text = strconv.AppendInt(append(text, ','), seq, 10)
+	}
+	return string(append(text, '}'))
+}
+
+func duration(i pgtype.Interval) time.Duration {
+	return time.Duration(i.Days)*24*time.Hour + time.Duration(i.Microseconds)*time.Microsecond
+}

@@ -1,0 +1,192 @@
+package lane
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+const (
+	// What was read is started within this time or read again. That bounds how long a change goes
+	// unseen if its notification is lost, and how long a stalled lane keeps payloads in memory.
+	readyLife    = 250 * time.Millisecond
+	maxReadAhead = 256
+	// Larger data is read by its attempt, within the node's budget for bodies.
+	inlineProven   = 16 << 10
+	inlineUnproven = 4 << 10
+)
+
+var errLeaseLost = errors.New("the lease was lost")
+
+// isPassing reports whether err needs no log line of its own: the sweep reports the database.
+func isPassing(err error) bool {
+	return errors.Is(err, errLeaseLost) || errors.Is(err, context.Canceled) || db.Unavailable(err)
+}
+
+func (h *holder) webhookID() string { return ids.Subscription(h.id) }
+
+func (h *holder) mode() mode {
+	switch {
+	case h.current.Ordered:
+		return head
+	case h.state.failing():
+		return probe
+	}
+	return anyDue
+}
+
+// wantsWork reports whether a look could find something to start now.
+func (h *holder) wantsWork() bool {
+	return h.moreDue && len(h.ready) == 0 && h.open() && h.hasRoom()
+}
+
+// look reads the lane's marks, the subscription if it has changed, and as much due work as could
+// start soon.
+func (h *holder) look(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	defer cancel()
+	for {
+		if h.target.Load() == nil {
+			h.dropReady()
+		}
+		m, request := h.nextLoad()
+		asked := time.Now()
+		got, err := h.loader.load(m, request)
+		if err != nil {
+			return err
+		}
+		if got.lease != h.lease {
+			h.interrupt()
+			return errLeaseLost
+		}
+		h.seenWakes.Store(got.marks.wakes)
+		h.seenVersion.Store(got.marks.version)
+		if h.current == nil || got.marks.version != h.current.version {
+			if err := h.retarget(ctx, got.marks.version); err != nil {
+				return err
+			}
+			continue
+		}
+		if h.current.stopped() {
+			if more, err := Skip(ctx, h.cfg.DB, h.id, h.current.version); err != nil || more {
+				h.target.Store(nil) // so that the next step looks again
+				return err
+			}
+		}
+		h.target.Store(h.current)
+		h.accept(m, got, asked)
+		return nil
+	}
+}
+
+func (h *holder) nextLoad() (mode, load) {
+	request := load{id: h.id, after: h.after, inline: inlineUnproven}
+	if h.current == nil || len(h.ready) > 0 || !h.open() || !h.hasRoom() {
+		return anyDue, request
+	}
+	m := h.mode()
+	request.limit = 1
+	request.claimed = slices.Collect(maps.Keys(h.claimed))
+	if h.proven() {
+		request.inline = inlineProven
+	}
+	if m == anyDue {
+		request.limit = max(1, h.batch, min(h.window()-h.sending, 1+h.sockets.free(h.claim())))
+		if pace := h.current.pace(); pace > 0 {
+			request.limit = min(request.limit, 1+int(readyLife/2/pace))
+		}
+	}
+	return m, request
+}
+
+// accept takes in what a look found.
+func (h *holder) accept(m mode, got load, asked time.Time) {
+	if got.limit == 0 {
+		return
+	}
+	// A lane that used up its last batch quickly reads further ahead.
+	h.batch /= 2
+	if len(got.items) >= got.limit && asked.Sub(h.lookedAt) < readyLife/4 && h.proven() {
+		h.batch = min(2*got.limit, maxReadAhead)
+	} else if len(got.items) < got.limit {
+		h.batch = min(got.limit, max(h.batch, 2*len(got.items)))
+	}
+	h.lookedAt, h.nextDue = time.Now(), time.Time{}
+	if got.nextRetry > 0 {
+		h.nextDue = h.lookedAt.Add(got.nextRetry)
+	}
+	if m == head && len(got.items) == 1 && got.items[0].dueIn > 0 {
+		h.nextDue, got.items = h.lookedAt.Add(got.items[0].dueIn), nil
+	}
+	h.moreDue = len(got.items) >= got.limit
+	h.byHand = slices.ContainsFunc(got.items, func(it *item) bool { return it.urgent })
+	for _, it := range got.items {
+		it.target = h.current
+		h.claimed[it.seq] = true
+		if it.isNew && m == anyDue {
+			h.after = max(h.after, it.seq)
+		}
+	}
+	h.ready = alternate(got.items)
+}
+
+// alternate mixes retries in among new deliveries, so that a backlog of one kind starves neither.
+func alternate(items []*item) []*item {
+	split := slices.IndexFunc(items, func(it *item) bool { return !it.isNew })
+	if split <= 0 {
+		return items
+	}
+	mixed := make([]*item, 0, len(items))
+	for i := range max(split, len(items)-split) {
+		if split+i < len(items) {
+			mixed = append(mixed, items[split+i])
+		}
+		if i < split {
+			mixed = append(mixed, items[i])
+		}
+	}
+	return mixed
+}
+
+// retarget reads the subscription, which is at least as new as version.
+func (h *holder) retarget(ctx context.Context, version int64) error {
+	h.target.Store(nil)
+	route, err := h.cfg.Subscriptions.Route(ctx, h.id)
+	t := &target{Route: route, version: version, deleted: fault.Is(err, fault.NotFound)}
+	if err == nil {
+		t.endpoint, err = Endpoint(h.cfg.Sender, route)
+	}
+	if err != nil && !t.deleted {
+		return err
+	}
+	if h.state.adopt(route, h.current == nil) {
+		h.reports.disable = ""
+	}
+	h.reports.health = route.Health
+	h.current, h.moreDue, h.byHand = t, true, true
+	return nil
+}
+
+// dropReady gives back what was read and not started.
+func (h *holder) dropReady() {
+	for _, it := range h.ready {
+		h.unclaim(it)
+	}
+	if len(h.ready) > 0 {
+		h.ready, h.batch = nil, 0
+	}
+}
+
+func (h *holder) unclaim(it *item) {
+	delete(h.claimed, it.seq)
+	h.moreDue = true
+	if it.isNew {
+		h.after = min(h.after, it.seq-1)
+	}
+}

@@ -1,0 +1,196 @@
+package lane
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// Results that no lane is waiting on gather for this long, because a commit costs as much as
+// dozens of rows.
+const gatherFor = 10 * time.Millisecond
+
+// result is an attempt on its way into the log.
+type result struct {
+	attempt.Result
+	item     *item
+	holder   *holder
+	socket   *claim
+	status   string
+	wait     time.Duration
+	hurry    bool // its lane starts nothing until it is logged
+	disables bool
+	// withdrawn means that it was not sent because the subscription changed first.
+	withdrawn bool
+	applied   bool
+}
+
+// recorder logs the attempts of all lanes on this node, many in one statement.
+type recorder struct {
+	db      *db.DB
+	logger  *slog.Logger
+	group   group.Group[*result]
+	hurry   chan struct{}
+	ctx     context.Context
+	stop    context.CancelFunc
+	stopped <-chan struct{}
+}
+
+func newRecorder(d *db.DB, logger *slog.Logger) *recorder {
+	rec := &recorder{db: d, logger: logger, hurry: make(chan struct{}, 1)}
+	rec.ctx, rec.stop = context.WithCancel(context.Background())
+	rec.stopped = rec.ctx.Done()
+	rec.group.Limit, rec.group.Run = 1000, rec.record
+	return rec
+}
+
+func (rec *recorder) add(r *result) {
+	hurry := r.hurry
+	rec.group.Add(r)
+	if hurry {
+		select {
+		case rec.hurry <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (rec *recorder) record(batch []*result) {
+	start := time.Now()
+	rec.insist(batch)
+	for _, r := range batch {
+		r.holder.inbox.put(func(m *mail) { m.logged = append(m.logged, r) })
+	}
+	if len(batch) < rec.group.Limit {
+		select {
+		case <-rec.hurry:
+		case <-time.After(gatherFor - time.Since(start)):
+		}
+	}
+}
+
+// insist writes until it succeeds: the request has been made, and must not be made again only
+// because the database is away. Writing twice is harmless.
+func (rec *recorder) insist(batch []*result) {
+	for {
+		err := rec.write(batch)
+		switch {
+		case err == nil:
+			return
+		case isPassing(err):
+			if !Sleep(rec.ctx, retryAfterFault) {
+				return
+			}
+		case len(batch) > 1:
+			rec.insist(batch[:len(batch)/2])
+			batch = batch[len(batch)/2:]
+		default:
+			h := batch[0].holder
+			rec.logger.Error("cannot log an attempt; its delivery stays pending", "webhook_id", h.webhookID(), "error", err)
+			h.interrupt()
+			return
+		}
+	}
+}
+
+// The results count only under their lease, and only on a row that has not had that attempt.
+const (
+	fenced = `
+	WITH result AS MATERIALIZED (
+		SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::uuid[], $5::int[], $6::text[], $7::bigint[],
+			$8::boolean[], $9::timestamptz[], $10::int[], $11::int[], $12::boolean[], $13::boolean[], $14::bytea[],
+			$15::bytea[], $16::text[], $17::text[]) WITH ORDINALITY
+			r (lease, space_id, subscription_id, event_id, number, status, wait, was_urgent, started_at, duration_ms,
+				response_status, truncated, raw, headers, body, error_code, error_message, place)
+		WHERE lease = ANY (ARRAY(SELECT lease FROM sealpost.lanes WHERE subscription_id = ANY ($3::bigint[])))),`
+	itsRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
+		AND d.attempt_count = r.number - 1`
+	logAttempts = `
+	attempted AS (
+		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, started_at, duration_ms,
+			response_status, response_truncated, raw, response_headers, response_body, error_code, error_message)
+		SELECT space_id, event_id, subscription_id, number, started_at, duration_ms,
+			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, '')
+		FROM applied)
+	SELECT ARRAY(SELECT place FROM applied)`
+)
+
+// A delivery that was retried by hand while in flight stays due.
+var recordPending = db.Hot{SQL: fenced + `
+	finished AS (
+		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + itsRow + `
+		RETURNING r.*, d.seq, d.created_at, d.event),
+	moved AS (
+		INSERT INTO sealpost.deliveries (space_id, event_id, subscription_id, seq, created_at, event,
+			status, attempt_count, last_response_status)
+		SELECT space_id, event_id, subscription_id, seq, created_at, event, status, number, nullif(response_status, 0)
+		FROM finished),
+	delayed AS (
+		UPDATE sealpost.queue d
+		SET attempt_count = r.number, tries = d.tries + 1, last_response_status = nullif(r.response_status, 0),
+			urgent = d.urgent AND NOT r.was_urgent,
+			next_attempt_at = now() + CASE WHEN d.urgent AND NOT r.was_urgent THEN 0 ELSE r.wait END * interval '1 microsecond'
+		FROM result r WHERE r.status = 'pending' AND ` + itsRow + `
+		RETURNING r.*, d.seq, d.created_at, d.event),
+	applied AS (SELECT * FROM finished UNION ALL SELECT * FROM delayed),` + logAttempts}
+
+// recordSkipped is for deliveries that became skipped while they were in flight.
+var recordSkipped = db.Hot{SQL: fenced + `
+	applied AS (
+		UPDATE sealpost.deliveries d
+		SET attempt_count = r.number, last_response_status = nullif(r.response_status, 0),
+			status = CASE WHEN r.status = 'pending' THEN d.status ELSE r.status END
+		FROM result r WHERE ` + itsRow + ` RETURNING r.*),` + logAttempts}
+
+func (rec *recorder) write(batch []*result) error {
+	ctx, cancel := context.WithTimeout(rec.ctx, statementTimeout)
+	defer cancel()
+	for _, statement := range []db.Hot{recordPending, recordSkipped} {
+		var rest []*result
+		for _, r := range batch {
+			if !r.applied {
+				rest = append(rest, r)
+			}
+		}
+		if rest == nil {
+			return nil
+		}
+		var places []int64
+		if err := statement.Run(ctx, rec.db, func(rows pgx.Rows) error { return rows.Scan(&places) }, columns(rest)...); err != nil {
+			return err
+		}
+		for _, place := range places {
+			rest[place-1].applied = true
+		}
+	}
+	return nil
+}
+
+func columns(batch []*result) []any {
+	return []any{
+		db.Column(batch, func(r *result) int64 { return r.holder.lease }),
+		db.Column(batch, func(r *result) int64 { return r.item.target.Space.ID }),
+		db.Column(batch, func(r *result) int64 { return r.holder.id }),
+		db.Column(batch, func(r *result) ids.Long { return r.item.ID }),
+		db.Column(batch, func(r *result) int32 { return int32(r.item.attemptCount + 1) }),
+		db.Column(batch, func(r *result) string { return r.status }),
+		db.Column(batch, func(r *result) int64 { return time.Until(r.StartedAt.Add(r.Duration + r.wait)).Microseconds() }),
+		db.Column(batch, func(r *result) bool { return r.item.urgent }),
+		db.Column(batch, func(r *result) time.Time { return r.StartedAt }),
+		db.Column(batch, func(r *result) int32 { return int32(r.Duration.Milliseconds()) }),
+		db.Column(batch, func(r *result) int32 { return int32(r.Status) }),
+		db.Column(batch, func(r *result) bool { return r.Truncated }),
+		db.Column(batch, func(r *result) bool { return r.item.Raw }),
+		db.Column(batch, func(r *result) []byte { return r.Headers }),
+		db.Column(batch, func(r *result) []byte { return r.Body }),
+		db.Column(batch, func(r *result) string { return r.ErrorCode }),
+		db.Column(batch, func(r *result) string { return r.ErrorMessage }),
+	}
+}

@@ -1,0 +1,120 @@
+package lane
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/tenancy"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const exhaustedAlertGap = time.Minute
+
+// reports is what the holder has yet to tell the subscription's row and the operator.
+type reports struct {
+	health string // as stored
+	// disable is a reason, once there is one. It waits for the unlogged results that gave it, so
+	// that they are logged as failed and not swept up as skipped.
+	disable   string
+	unlogged  int
+	exhausted *result
+	heldUntil time.Time // as stored
+}
+
+// note takes in a result that has been logged.
+func (r *reports) note(logged *result) {
+	if logged.disables {
+		r.unlogged--
+	} else if logged.status == Failed && !logged.item.isTest {
+		r.exhausted = logged
+	}
+}
+
+// alert is the data of the events that Sealpost publishes about a subscription.
+type alert struct {
+	Tenant       string    `json:"tenant"`
+	Environment  string    `json:"environment"`
+	WebhookID    string    `json:"webhook_id"`
+	FailingSince time.Time `json:"failing_since,omitzero"`
+	Reason       string    `json:"reason,omitempty"`
+	DeliveryID   string    `json:"delivery_id,omitempty"`
+	EventID      string    `json:"event_id,omitempty"`
+	Event        string    `json:"event,omitempty"`
+}
+
+// report stores a change of health, a Retry-After or the end of the subscription, each with its
+// alert, in one transaction that commits only under the lease.
+func (h *holder) report(ctx context.Context) error {
+	if h.current == nil || h.current.stopped() {
+		return nil
+	}
+	health := subscriptions.Healthy
+	if h.state.failing() {
+		health = subscriptions.Failing
+	}
+	if h.reports.exhausted != nil && time.Since(h.state.ExhaustedAlertAt) < exhaustedAlertGap {
+		h.reports.exhausted = nil
+	}
+	disable := h.reports.disable != "" && h.reports.unlogged == 0
+	newHold := h.state.HeldUntil.Sub(latest(h.reports.heldUntil, time.Now())) > leaseTrusted // else it ends before a takeover
+	if health == h.reports.health && !disable && !newHold && h.reports.exhausted == nil {
+		return nil
+	}
+
+	next := grant{id: h.id, lease: h.lease, state: h.state}
+	if h.reports.exhausted != nil {
+		next.state.ExhaustedAlertAt = time.Now()
+	}
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	defer cancel()
+	if err := h.cfg.DB.Tx(ctx, func(tx pgx.Tx) error { return h.storeReports(ctx, tx, next, health, disable) }); err != nil {
+		return err
+	}
+	h.state = next.state
+	h.reports.health, h.reports.heldUntil, h.reports.exhausted = health, h.state.HeldUntil, nil
+	if disable {
+		h.reports.disable = ""
+		h.target.Store(nil)
+	}
+	return nil
+}
+
+func (h *holder) storeReports(ctx context.Context, tx pgx.Tx, next grant, health string, disable bool) error {
+	t := h.current
+	raise := func(event string, a alert, changed bool, err error) error {
+		if err != nil || !changed || t.Space.Tenant == tenancy.Operator {
+			return err
+		}
+		a.Tenant, a.Environment, a.WebhookID = t.Space.Tenant, t.Space.Environment, t.ID
+		return h.cfg.Alert(ctx, tx, event, a)
+	}
+	var err error
+	switch {
+	case disable:
+		changed, failure := h.cfg.Subscriptions.Disable(ctx, tx, t.Route, h.reports.disable)
+		err = raise("webhook.disabled", alert{Reason: h.reports.disable}, changed, failure)
+	case health != h.reports.health:
+		event := map[string]string{subscriptions.Failing: "webhook.failing", subscriptions.Healthy: "webhook.recovered"}[health]
+		changed, failure := h.cfg.Subscriptions.SetHealth(ctx, tx, h.id, health)
+		err = raise(event, alert{FailingSince: h.state.FailingSince.UTC()}, changed, failure)
+	}
+	if r := h.reports.exhausted; r != nil {
+		err = raise("delivery.exhausted", alert{
+			DeliveryID: ids.Delivery(r.item.ID, h.id), EventID: ids.Event(r.item.ID), Event: r.item.Name, Reason: r.ErrorMessage,
+		}, true, err)
+	}
+	if err != nil {
+		return err
+	}
+	// Last, because every writer locks a space, then a subscription, then a lane.
+	tag, err := tx.Exec(ctx, `UPDATE sealpost.lanes SET state = $3 WHERE subscription_id = $1 AND lease = $2`,
+		next.id, next.lease, next.stateJSON())
+	if err == nil && tag.RowsAffected() == 0 {
+		h.interrupt()
+		return errLeaseLost
+	}
+	return err
+}

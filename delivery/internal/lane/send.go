@@ -1,0 +1,207 @@
+package lane
+
+import (
+	"context"
+	"time"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const (
+	// A full window that has had no answer and no failure grows by one this often, so that a few
+	// slow requests do not hold up the rest.
+	growEvery = 100 * time.Millisecond
+	// Pacing may catch up this much, to make up for timers and looks.
+	paceSlack = 2 * time.Millisecond
+)
+
+func (h *holder) window() int { return min(h.state.window(), h.current.MaxInFlight) }
+
+// proven reports whether the receiver succeeded lately and is not hanging now.
+func (h *holder) proven() bool {
+	stuck := h.sending > 0 && time.Since(h.activeAt) > max(slowAnswer, 2*h.state.LastDuration)
+	return !stuck && h.state.Failures == 0 && time.Since(h.state.SucceededAt) < provenFor
+}
+
+func (h *holder) claim() claim { return claim{tenant: h.current.Space.Tenant, proven: h.proven()} }
+
+// patience returns how long to wait for room that no answer brings.
+func (h *holder) patience() time.Duration {
+	if h.sockets.free(h.claim()) > 0 || h.proven() {
+		return growEvery
+	}
+	return 10 * growEvery // there may be thousands of these
+}
+
+// hasRoom reports whether the in-flight limits allow another start.
+func (h *holder) hasRoom() bool {
+	if h.mode() != anyDue {
+		// The one before must be logged too, or a crash would send it again after this one.
+		return len(h.claimed) == len(h.ready)
+	}
+	return h.sending == 0 || h.sending < h.window() && h.sockets.free(h.claim()) > 0
+}
+
+// gate returns the time before which nothing may start.
+func (h *holder) gate() time.Time {
+	gate := latest(h.notUntil, h.state.HeldUntil)
+	if pace := h.current.pace(); pace > 0 {
+		gate = latest(gate, h.state.StartedAt.Add(pace))
+	}
+	if h.state.failing() && !h.byHand {
+		gate = latest(gate, h.state.ProbeAt)
+	}
+	return gate
+}
+
+// open reports whether the subscription's status and the clock allow a start.
+func (h *holder) open() bool {
+	return h.current.sendable() && h.reports.disable == "" && !time.Now().Before(h.gate())
+}
+
+func (h *holder) growIfStuck(now time.Time) {
+	if h.current == nil || h.sending < h.window() || h.alone() || h.state.Failures > 0 {
+		return
+	}
+	if now.Sub(latest(h.activeAt, h.grownAt)) >= growEvery {
+		h.state.grow(h.current.MaxInFlight)
+		h.grownAt = now
+	}
+}
+
+// startReady starts as many of the items read as the limits allow.
+func (h *holder) startReady() {
+	if len(h.ready) == 0 || h.target.Load() == nil {
+		return
+	}
+	if time.Since(h.lookedAt) >= readyLife {
+		h.dropReady()
+	}
+	for len(h.ready) > 0 && h.open() && h.hasRoom() {
+		r := &result{item: h.ready[0], holder: h}
+		if h.sending == 0 {
+			h.activeAt = time.Now()
+		} else if r.socket = h.sockets.take(h.claim()); r.socket == nil {
+			return
+		}
+		h.ready[0], h.ready = nil, h.ready[1:]
+		h.sending++
+		r.item.isProbe = h.state.failing()
+		if pace := h.current.pace(); pace > 0 {
+			h.state.StartedAt = latest(h.state.StartedAt.Add(pace), time.Now().Add(-paceSlack))
+		}
+		go h.send(r, h.class())
+	}
+}
+
+func (h *holder) class() class {
+	switch {
+	case h.proven():
+		return provenLane
+	case h.state.slow() || time.Since(h.activeAt) > slowAnswer:
+		return slowLane
+	}
+	return newLane
+}
+
+// send makes one attempt, in a goroutine of its own, and mails the result to the holder.
+func (h *holder) send(r *result, c class) {
+	h.inFlight.Add(1)
+	r.Result = h.attempt(r.item, c)
+	r.withdrawn = r.Interrupted && h.target.Load() != r.item.target
+	h.inFlight.Add(-1)
+	h.sockets.give(r.socket)
+	// A timeout that spans a freeze of this process says nothing about the receiver.
+	r.Interrupted = r.Interrupted || r.Status == 0 && !h.trusted()
+	h.inbox.put(func(m *mail) { m.sent = append(m.sent, r) })
+}
+
+func (h *holder) attempt(it *item, c class) attempt.Result {
+	interrupted := attempt.Result{Interrupted: true}
+	it.Raw = it.target.Format == subscriptions.FormatRaw
+	message := attempt.Message{
+		EventID: ids.Event(it.ID), DeliveryID: ids.Delivery(it.ID, h.id), Event: it.Name, Number: it.attemptCount + 1,
+	}
+	if it.data != nil {
+		message.Body, it.data = attempt.BytesBody(it.Wrap(it.data)), nil
+	} else {
+		body, err := h.bodies.load(h.attempts, h.stopping, it, c)
+		if err != nil {
+			return interrupted
+		}
+		defer body.release()
+		message.Body = body
+	}
+	if !h.trusted() || h.target.Load() != it.target {
+		return interrupted
+	}
+	if it.traceParent == "" {
+		return it.target.endpoint.Send(h.attempts, message)
+	}
+	return h.sendTraced(it, message)
+}
+
+// sendTraced makes the attempt a child of the span that published the event.
+func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
+	carrier := propagation.MapCarrier{"traceparent": it.traceParent}
+	ctx, span := h.cfg.Tracer.Start(propagation.TraceContext{}.Extract(context.Background(), carrier), "attempt",
+		trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(
+			attribute.String("sealpost.webhook_id", it.target.ID),
+			attribute.String("sealpost.delivery_id", message.DeliveryID),
+			attribute.Int("sealpost.attempt", message.Number)))
+	defer span.End()
+	propagation.TraceContext{}.Inject(ctx, carrier)
+	message.TraceParent = carrier["traceparent"]
+
+	result := it.target.endpoint.Send(h.attempts, message)
+	if result.Status != 0 {
+		span.SetAttributes(attribute.Int("http.response.status_code", result.Status))
+	}
+	if !result.Succeeded() {
+		span.SetStatus(codes.Error, result.ErrorCode)
+	}
+	return result
+}
+
+// finish judges an attempt that has ended and hands it to the recorder.
+func (h *holder) finish(r *result) {
+	h.sending--
+	it := r.item
+	if r.Interrupted {
+		h.unclaim(it)
+		if !r.withdrawn {
+			h.notUntil = time.Now().Add(retryAfterFault)
+		}
+		return
+	}
+	h.cfg.Observe(r.Result)
+	h.activeAt = time.Now()
+	v := judge(r.Result, it.tries+1, it.target.Retry)
+	r.status, r.wait = v.status, v.wait
+	r.hurry = h.mode() != anyDue || v.gone
+
+	switch {
+	case it.isTest:
+		if r.status == Pending {
+			r.status = Failed
+		}
+	case it.target.JudgedSince.Equal(h.current.JudgedSince): // else it speaks of an earlier URL
+		wasFailing := h.state.failing()
+		if reason := h.state.note(r.Result, v, it.isProbe, h.current.MaxInFlight); reason != "" {
+			h.reports.disable, r.disables = reason, true
+			h.reports.unlogged++
+		}
+		if h.state.failing() != wasFailing {
+			h.dropReady()
+			h.moreDue = true
+		}
+	}
+	h.recorder.add(r)
+}

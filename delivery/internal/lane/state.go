@@ -1,0 +1,133 @@
+package lane
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/retry"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+// A delivery's status.
+const (
+	Pending   = "pending"
+	Succeeded = "succeeded"
+	Failed    = "failed"
+	Skipped   = "skipped"
+)
+
+const (
+	failuresToTrip = 20
+	firstProbeGap  = time.Second
+	lastProbeGap   = time.Minute
+	disableAfter   = 5 * 24 * time.Hour
+	firstWindow    = 4
+	slowAnswer     = 2 * time.Second
+	provenFor      = time.Hour
+)
+
+// state is what a lane remembers between holders. It is stored as JSON in sealpost.lanes, so its
+// keys are part of the data format.
+type state struct {
+	Window       int           `json:"window,omitzero"`
+	StartedAt    time.Time     `json:"started_at,omitzero"` // the last start, under a rate limit
+	HeldUntil    time.Time     `json:"held_until,omitzero"` // by Retry-After
+	SucceededAt  time.Time     `json:"succeeded_at,omitzero"`
+	LastDuration time.Duration `json:"last_duration,omitzero"`
+
+	Failures     int           `json:"failures,omitzero"` // in a row
+	FailingSince time.Time     `json:"failing_since,omitzero"`
+	ProbeAt      time.Time     `json:"probe_at,omitzero"`
+	ProbeGap     time.Duration `json:"probe_gap,omitzero"`
+
+	ExhaustedAlertAt time.Time `json:"exhausted_alert_at,omitzero"`
+
+	// The subscription's JudgedSince and UpdatedAt that the rest belongs to, in microseconds.
+	Judged  int64 `json:"judged,omitzero"`
+	Updated int64 `json:"updated,omitzero"`
+}
+
+func (s *state) failing() bool { return s.Failures >= failuresToTrip }
+
+func (s *state) slow() bool { return s.failing() || s.LastDuration > slowAnswer }
+
+func (s *state) window() int { return max(s.Window, firstWindow) }
+
+func (s *state) grow(limit int) { s.Window = min(s.window()+1, limit) }
+
+// adopt brings the state in line with a subscription just read, and reports whether its receiver
+// gets a clean slate, because it was enabled again or has a new URL.
+func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
+	if clean = s.Judged != route.JudgedSince.UnixMicro(); clean {
+		*s = state{StartedAt: s.StartedAt, ExhaustedAlertAt: s.ExhaustedAlertAt, Judged: route.JudgedSince.UnixMicro()}
+	}
+	if s.Updated != route.UpdatedAt.UnixMicro() { // the change may be the fix, so probe now
+		s.Updated, s.ProbeAt, s.ProbeGap = route.UpdatedAt.UnixMicro(), time.Time{}, 0
+	}
+	if (clean || newHolder) && route.Health == subscriptions.Failing { // only a success ends that
+		s.Failures = max(s.Failures, failuresToTrip)
+	}
+	return clean
+}
+
+// note takes in an attempt's result, and returns a reason if the subscription must be disabled.
+func (s *state) note(r attempt.Result, v verdict, wasProbe bool, maxInFlight int) (disable string) {
+	now := r.StartedAt.Add(r.Duration)
+	s.LastDuration = r.Duration
+	if r.Succeeded() {
+		s.Failures, s.FailingSince, s.ProbeAt, s.ProbeGap = 0, time.Time{}, time.Time{}, 0
+		s.SucceededAt = now
+		s.grow(maxInFlight)
+		return ""
+	}
+
+	s.Failures++
+	if s.FailingSince.IsZero() {
+		s.FailingSince = now
+	}
+	if r.Status == 0 {
+		s.Window /= 2
+	}
+	if v.hold > 0 {
+		s.HeldUntil = latest(s.HeldUntil, now.Add(v.hold))
+	}
+	if s.failing() && (wasProbe || s.ProbeGap == 0) {
+		s.ProbeGap = min(max(2*s.ProbeGap, firstProbeGap), lastProbeGap)
+		s.ProbeAt, s.Window = now.Add(s.ProbeGap), 0
+	}
+	switch {
+	case v.gone:
+		return "The receiver answered 410 Gone."
+	case now.Sub(s.FailingSince) >= disableAfter:
+		return fmt.Sprintf("Every attempt has failed for five days, since %s.", s.FailingSince.UTC().Format(time.RFC3339))
+	}
+	return ""
+}
+
+// verdict is what an attempt's result means.
+type verdict struct {
+	status string
+	wait   time.Duration // until the next attempt, from this one's end
+	hold   time.Duration // for the whole subscription
+	gone   bool
+}
+
+// judge decides on a delivery after its try-th attempt.
+func judge(r attempt.Result, try int, policy subscriptions.Retry) verdict {
+	if r.Succeeded() {
+		return verdict{status: Succeeded}
+	}
+	v := verdict{status: Failed, gone: r.Status == http.StatusGone}
+	asked, _ := retry.After(r.RetryAfter, r.StartedAt.Add(r.Duration))
+	asked = min(asked, seconds(policy.MaxSeconds))
+	if r.Status == http.StatusTooManyRequests || r.Status == http.StatusServiceUnavailable {
+		v.hold = asked
+	}
+	if try < policy.MaxAttempts && !v.gone {
+		v.status = Pending
+		v.wait = max(asked, retry.Delay(seconds(policy.InitialSeconds), seconds(policy.MaxSeconds), try))
+	}
+	return v
+}

@@ -1,0 +1,50 @@
+package lane
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/signing"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+// target is a subscription as it was at one version of its lane. It never changes.
+type target struct {
+	subscriptions.Route
+	endpoint *attempt.Endpoint
+	version  int64
+	deleted  bool
+}
+
+func (t *target) stopped() bool { return t.deleted || t.Status == subscriptions.Disabled }
+
+func (t *target) sendable() bool { return t.Status == subscriptions.Active && !t.Suspended }
+
+// pace returns the least time between two starts.
+func (t *target) pace() time.Duration {
+	if t.RateLimitPerSecond == nil {
+		return 0
+	}
+	return time.Duration(float64(time.Second) / *t.RateLimitPerSecond)
+}
+
+// Endpoint prepares a subscription for sending.
+func Endpoint(sender *attempt.Sender, route subscriptions.Route) (*attempt.Endpoint, error) {
+	t := attempt.Target{
+		Tenant:  route.Space.Tenant,
+		URL:     route.Address,
+		Headers: route.HeaderValues,
+		Timeout: seconds(route.TimeoutSeconds),
+	}
+	for _, stored := range route.Secrets {
+		secret, err := signing.ParseSecret(stored.Text)
+		if err != nil {
+			return nil, fmt.Errorf("stored secret: %w", err)
+		}
+		t.Secrets = append(t.Secrets, attempt.Secret{Secret: secret, ExpiresAt: stored.ExpiresAt})
+	}
+	return sender.Endpoint(t)
+}
+
+func seconds(n int) time.Duration { return time.Duration(n) * time.Second }

@@ -1,0 +1,125 @@
+package delivery
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+
+	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/db"
+)
+
+// Jobs are inserted by sealpost.enqueue, inside the statement that gives them work. A job holds
+// only the id of its subject, and says "look at this": what there is to do is in our own tables.
+type subject struct {
+	ID int64 `json:"id"`
+}
+
+type (
+	laneJob    struct{ subject } // a subscription
+	outboxJob  struct{ subject } // a space
+	replayJob  struct{ subject } // a row of replays
+	erasureJob struct{ subject } // a space
+)
+
+func (laneJob) Kind() string    { return "lane" }
+func (outboxJob) Kind() string  { return "outbox" }
+func (replayJob) Kind() string  { return "replay" }
+func (erasureJob) Kind() string { return "erasure" }
+
+const (
+	outboxQueue = "outbox"
+	taskQueue   = "tasks"
+	// Past a lane's time slice and its last attempts. A task cut off here is taken up again.
+	jobTimeout = lane.MaxSlice + 5*time.Minute
+	// Finished jobs are not the log.
+	jobRetention = 10 * time.Second
+)
+
+func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
+	workers := river.NewWorkers()
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[laneJob]) error {
+		return s.lanes.Hold(ctx, job.Args.ID, job.Queue)
+	}))
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[outboxJob]) error {
+		return s.task(ctx, job.Args.ID, s.drainOutbox)
+	}))
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[replayJob]) error {
+		return s.task(ctx, job.Args.ID, s.runReplay)
+	}))
+	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[erasureJob]) error {
+		return s.task(ctx, job.Args.ID, s.runErasure)
+	}))
+
+	// Every insert sends a notification, so polling is only a backstop, except behind a pooler.
+	promptly, eventually := 2*time.Second, 2*time.Second
+	if s.db.Pooled {
+		promptly, eventually = 50*time.Millisecond, 250*time.Millisecond
+	}
+	return river.NewClient(riverpgxv5.New(s.db.Pool), &river.Config{
+		Schema:        db.Schema,
+		Workers:       workers,
+		Logger:        slog.New(warnings{s.cfg.Logger.Handler()}),
+		PollOnly:      s.db.Pooled,
+		FetchCooldown: 2 * time.Millisecond,
+		Queues: map[string]river.QueueConfig{
+			lane.Queue:     {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: promptly},
+			lane.SlowQueue: {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: eventually},
+			outboxQueue:    {MaxWorkers: 64, FetchPollInterval: promptly},
+			taskQueue:      {MaxWorkers: 4, FetchPollInterval: eventually},
+		},
+		JobTimeout:                  jobTimeout,
+		RescueStuckJobsAfter:        jobTimeout + time.Minute,
+		CompletedJobRetentionPeriod: jobRetention,
+		CancelledJobRetentionPeriod: jobRetention,
+		DiscardedJobRetentionPeriod: time.Hour,
+	})
+}
+
+// task runs work that can be dropped at any point, and drops it when the node stops.
+func (s *Service) task(ctx context.Context, id int64, work func(context.Context, int64) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.tasks, cancel)()
+	err := work(ctx, id)
+	if err == nil || s.tasks.Err() != nil {
+		return nil
+	}
+	s.cfg.Logger.Warn("a background task failed, and will be taken up again", "error", err)
+	return err
+}
+
+// resumeTasks queues a job for each task that has made no progress for a while: its node died, or
+// its job failed.
+func (s *Service) resumeTasks(ctx context.Context) error {
+	_, err := s.db.Exec(ctx, `
+		WITH RECURSIVE
+		replays AS (
+			UPDATE sealpost.replays SET touched_at = now() WHERE id IN (
+				SELECT id FROM sealpost.replays WHERE touched_at < now() - interval '10 seconds' FOR UPDATE SKIP LOCKED)
+			RETURNING id),
+		erasures AS (
+			UPDATE sealpost.erasures SET touched_at = now() WHERE touched_at < now() - interval '10 seconds'
+			RETURNING space_id),
+		outboxes AS ( -- the first row of each space
+			(SELECT space_id, created_at FROM sealpost.outbox ORDER BY space_id, id LIMIT 1)
+			UNION ALL
+			SELECT following.* FROM outboxes o, LATERAL (
+				SELECT space_id, created_at FROM sealpost.outbox WHERE space_id > o.space_id ORDER BY space_id, id LIMIT 1) following)
+		SELECT sealpost.enqueue('replay', $1, id) FROM replays
+		UNION ALL SELECT sealpost.enqueue('erasure', $1, space_id) FROM erasures
+		UNION ALL SELECT sealpost.enqueue('outbox', $2, space_id) FROM outboxes WHERE created_at < now() - interval '2 seconds'`,
+		taskQueue, outboxQueue)
+	return err
+}
+
+// warnings drops River's routine lines.
+type warnings struct{ slog.Handler }
+
+func (w warnings) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn && w.Handler.Enabled(ctx, level)
+}

@@ -1,0 +1,99 @@
+package delivery
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"sync"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/fanout"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// Alert publishes one of Sealpost's own events in the operator's tenant.
+func (s *Service) Alert(ctx context.Context, event string, data any) error {
+	return alert(ctx, s.db, event, data)
+}
+
+// alert goes through the outbox, so that it commits with what it reports.
+func alert(ctx context.Context, q db.Querier, event string, data any) error {
+	body, err := json.Marshal(data)
+	if err != nil {
+		return err
+	}
+	_, err = q.Exec(ctx, `SELECT sealpost.add_to_outbox(id, $1, $2, $3, NULL, NULL)
+		FROM sealpost.spaces WHERE tenant_id = $4 AND environment = $5`,
+		ids.NewLong(), event, body, tenancy.Operator, tenancy.Live)
+	return err
+}
+
+// The oldest rows that are committed: up to 500, and about 4 MiB.
+var readOutbox = db.Hot{SQL: `
+	SELECT id, event_id, name, coalesce(account, ''), coalesce(idempotency_key, ''), data FROM (
+		SELECT *, sum(octet_length(data)) OVER (ORDER BY id) - octet_length(data) AS bytes_before
+		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT 500) oldest) sized
+	WHERE bytes_before < 4 << 20 ORDER BY id`}
+
+// drainOutbox fans out what was published in SQL for one space. Nodes may do so at the same time:
+// each takes the oldest rows, and the commit that stores an event removes its row.
+func (s *Service) drainOutbox(ctx context.Context, spaceID int64) error {
+	return s.draining.do(spaceID, func() error {
+		for {
+			var events []fanout.Event
+			err := readOutbox.Run(ctx, s.db, func(rows pgx.Rows) error {
+				var e fanout.Event
+				err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
+				events = append(events, e)
+				return err
+			}, spaceID)
+			if err != nil || len(events) == 0 {
+				return err
+			}
+			switch err := s.store(ctx, spaceID, events); {
+			case fault.Is(err, fault.NotFound): // the tenant was erased while the transaction was open
+				return s.runErasure(ctx, spaceID)
+			case err != nil && !errors.Is(err, fanout.ErrTaken):
+				return err
+			}
+		}
+	})
+}
+
+// singleFlight runs one call per key at a time. A call that comes meanwhile returns at once, and
+// makes the running one go round again.
+type singleFlight struct {
+	mu    sync.Mutex
+	again map[int64]bool
+}
+
+func (f *singleFlight) do(key int64, fn func() error) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.again == nil {
+		f.again = map[int64]bool{}
+	}
+	_, running := f.again[key]
+	f.again[key] = true
+	if running {
+		return nil
+	}
+	defer delete(f.again, key)
+	for f.again[key] {
+		f.again[key] = false
+		if err := f.unlocked(fn); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *singleFlight) unlocked(fn func() error) error {
+	f.mu.Unlock()
+	defer f.mu.Lock()
+	return fn()
+}

@@ -1,0 +1,75 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/tenancy"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+// Retry makes a delivery due now, and returns it. A finished one gets a fresh set of attempts.
+func (s *Service) Retry(ctx context.Context, space tenancy.Space, id string) (d Delivery, err error) {
+	err = s.withLog(ctx, space.ID, func(tx pgx.Tx) error {
+		_, key, err := findDelivery(ctx, tx, space, id)
+		if err != nil {
+			return err
+		}
+		if err := checkSendable(ctx, tx, key.subscriptionID); err != nil {
+			return err
+		}
+		// In this order, because the lane may be moving it from the first table to the second.
+		tag, err := tx.Exec(ctx, `UPDATE sealpost.queue SET next_attempt_at = now(), urgent = true WHERE `+itself, key.args()...)
+		if err == nil && tag.RowsAffected() == 0 {
+			_, err = tx.Exec(ctx, requeueSQL(itself, `true`), key.args()...)
+		}
+		if err != nil {
+			return err
+		}
+		if d, _, err = findDelivery(ctx, tx, space, id); err != nil {
+			return err
+		}
+		return lane.Changed(ctx, tx, key.subscriptionID)
+	})
+	return d, err
+}
+
+// requeueSQL returns a statement that makes the finished deliveries that meet a condition pending and due.
+func requeueSQL(condition, urgent string) string {
+	return `
+		WITH taken AS (DELETE FROM sealpost.deliveries d WHERE ` + condition + ` RETURNING *)
+		INSERT INTO sealpost.queue (space_id, event_id, subscription_id, seq, created_at, event,
+			attempt_count, last_response_status, next_attempt_at, urgent)
+		SELECT space_id, event_id, subscription_id, seq, created_at, event, attempt_count, last_response_status, now(), ` + urgent + `
+		FROM taken`
+}
+
+// checkSendable refuses a subscription whose deliveries would only be skipped again.
+func checkSendable(ctx context.Context, q db.Querier, id int64) error {
+	var status string
+	err := q.QueryRow(ctx, `SELECT status FROM sealpost.subscriptions WHERE id = $1 AND deleted_at IS NULL`, id).Scan(&status)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		return fault.New(fault.Conflict, "the webhook was deleted")
+	case status == subscriptions.Disabled:
+		return fault.New(fault.Conflict, `the webhook is disabled; set its status to "active" first`)
+	}
+	return err
+}
+
+// withLog runs fn in a transaction that holds the space's log lock. Whatever makes a finished
+// delivery pending or removes an event takes it, so that no pending delivery loses its payload.
+// Publishing and sending do not.
+func (s *Service) withLog(ctx context.Context, spaceID int64, fn func(pgx.Tx) error) error {
+	return s.db.Tx(ctx, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, `SELECT pg_advisory_xact_lock(hashtextextended('sealpost.log', $1))`, spaceID); err != nil {
+			return err
+		}
+		return fn(tx)
+	})
+}

@@ -1,0 +1,74 @@
+package delivery
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// The lengths of the periods in sealpost.stats, in seconds. The short ones are kept for a day.
+const (
+	finePeriod   = 300
+	coarsePeriod = 3600
+	fineKept     = 24 * time.Hour
+)
+
+const bothPeriods = `(VALUES (300), (3600)) lengths (seconds)`
+
+// withStats runs a statement that writes to sealpost.stats, unless another node is doing so.
+func (s *Service) withStats(ctx context.Context, sql string, args ...any) (rows int64, err error) {
+	err = s.db.Tx(ctx, func(tx pgx.Tx) error {
+		var locked bool
+		err := tx.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock(hashtextextended('sealpost.stats', 0))`).Scan(&locked)
+		if err != nil || !locked {
+			return err
+		}
+		tag, err := tx.Exec(ctx, sql, args...)
+		rows = tag.RowsAffected()
+		return err
+	})
+	return rows, err
+}
+
+// foldStats adds the changes that triggers have appended to the counts.
+func (s *Service) foldStats(ctx context.Context) error {
+	_, err := s.withStats(ctx, `
+		WITH taken AS (DELETE FROM sealpost.stat_changes RETURNING *),
+		summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)
+		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
+		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band, sum(count)
+		FROM summed, `+bothPeriods+`
+		WHERE (seconds > $1 OR period > now() - $2::interval) AND (SELECT true FROM sealpost.spaces WHERE id = space_id)
+		GROUP BY 1, 2, 3, 4, 5, 6
+		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = s.count + excluded.count`,
+		finePeriod, fineKept)
+	return err
+}
+
+// sampleBacklog keeps each subscription's highest number of pending deliveries in each period.
+func (s *Service) sampleBacklog(ctx context.Context) error {
+	_, err := s.db.Exec(ctx, `
+		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
+		SELECT space_id, seconds, date_bin(seconds * interval '1 second', now(), 'epoch'), subscription_id, 'backlog', 0, count
+		FROM (SELECT space_id, subscription_id, count(*) FROM sealpost.queue GROUP BY 1, 2) waiting, `+bothPeriods+`
+		WHERE (SELECT true FROM sealpost.spaces WHERE id = space_id) ORDER BY 1, 2, 4
+		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = greatest(s.count, excluded.count)`)
+	return err
+}
+
+func (s *Service) removeOldStats(ctx context.Context) error {
+	for {
+		removed, err := s.withStats(ctx, `
+			DELETE FROM sealpost.stats WHERE ctid = ANY (ARRAY(
+				SELECT old.ctid FROM sealpost.spaces p, `+bothPeriods+`, LATERAL (
+					SELECT ctid FROM sealpost.stats
+					WHERE space_id = p.id AND seconds = lengths.seconds AND period < now() - lengths.seconds * interval '1 second'
+						- CASE WHEN lengths.seconds = $1 THEN least($2::interval, $3::interval) ELSE $3 END
+					LIMIT $4) old
+				LIMIT $4))`, pgx.QueryExecModeCacheDescribe, finePeriod, fineKept, s.cfg.Retention, eraseBatch)
+		if err != nil || removed < eraseBatch {
+			return err
+		}
+	}
+}

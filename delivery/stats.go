@@ -1,0 +1,219 @@
+package delivery
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// Stats describes deliveries over a span of time.
+type Stats struct {
+	Since         time.Time `json:"since" doc:"Rounded down to the start of a bucket."`
+	BucketSeconds int       `json:"bucket_seconds"`
+	Figures
+	BacklogAgeSeconds float64  `json:"backlog_age_seconds" doc:"The age of the oldest pending delivery; 0 if there is none."`
+	Buckets           []Bucket `json:"buckets" nullable:"false" doc:"Oldest first, without gaps."`
+}
+
+// Bucket is a part of the span.
+type Bucket struct {
+	Start time.Time `json:"start"`
+	Figures
+}
+
+// Figures are the counts for a span or a bucket.
+type Figures struct {
+	Counts   Counts        `json:"counts" doc:"Deliveries by their present status, at the time of their event."`
+	Attempts AttemptCounts `json:"attempts" doc:"Requests, at the time they started."`
+	Latency  Latency       `json:"latency_ms" doc:"Of those requests, estimated from a histogram; null without any."`
+	Backlog  int64         `json:"backlog" doc:"Pending deliveries now; in a bucket, the most seen by a sample each minute."`
+
+	bands map[int]int64
+}
+
+// Counts are deliveries by status.
+type Counts struct {
+	Pending   int64 `json:"pending"`
+	Succeeded int64 `json:"succeeded"`
+	Failed    int64 `json:"failed"`
+	Skipped   int64 `json:"skipped"`
+}
+
+// AttemptCounts are attempts by result.
+type AttemptCounts struct {
+	Succeeded int64 `json:"succeeded"`
+	Failed    int64 `json:"failed"`
+}
+
+// Latency holds percentiles in milliseconds.
+type Latency struct {
+	P50 *float64 `json:"p50"`
+	P95 *float64 `json:"p95"`
+	P99 *float64 `json:"p99"`
+}
+
+const (
+	defaultStatsSpan = 24 * time.Hour
+	maxStatsSpan     = 366 * 24 * time.Hour
+)
+
+// Stats describes one subscription since a time, or over the last day if since is zero.
+func (s *Service) Stats(ctx context.Context, space tenancy.Space, id string, since time.Time) (Stats, error) {
+	if _, err := s.subs.Get(ctx, space, id); err != nil {
+		return Stats{}, err
+	}
+	subscription, _ := ids.ParseSubscription(id)
+	stats, _, err := s.readStats(ctx, space, subscription, since)
+	return stats, err
+}
+
+// Overview is Stats over every subscription that the caller may see, and the totals of each by its id.
+func (s *Service) Overview(ctx context.Context, space tenancy.Space, since time.Time) (Stats, map[string]Figures, error) {
+	return s.readStats(ctx, space, 0, since)
+}
+
+// newStats lays out the buckets, and returns the length of the stored periods that fill them.
+func newStats(since time.Time) (stats Stats, period int, err error) {
+	now := time.Now().UTC()
+	if since.IsZero() {
+		since = now.Add(-defaultStatsSpan)
+	}
+	if since.After(now.Add(time.Minute)) {
+		return stats, 0, fault.Invalid("since", "is in the future")
+	}
+	span := min(max(now.Sub(since), 0), maxStatsSpan)
+	period, step := coarsePeriod, 24*time.Hour
+	switch {
+	case span <= 6*time.Hour+time.Minute:
+		period, step = finePeriod, finePeriod*time.Second
+	case span <= 3*24*time.Hour:
+		step = time.Hour
+	case span <= 14*24*time.Hour:
+		step = 6 * time.Hour
+	}
+	stats = Stats{Since: now.Add(-span).Truncate(step), BucketSeconds: int(step.Seconds())}
+	for start := stats.Since; !start.After(now); start = start.Add(step) {
+		stats.Buckets = append(stats.Buckets, Bucket{Start: start})
+	}
+	return stats, period, nil
+}
+
+// One statement, so that a delivery being finished is counted once. It gives rows by bucket, with
+// subscription 0, rows by subscription, with no time, and each backlog with the time of its oldest.
+const statsSQL = `
+	WITH chosen AS (
+		SELECT ARRAY(SELECT id FROM sealpost.subscriptions
+			WHERE space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2) AND $3::bigint IN (0, id)) AS ids),
+	waiting AS (
+		SELECT subscription_id, date_bin($6::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
+		FROM sealpost.queue WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3) GROUP BY 1, 2),
+	counted AS (
+		SELECT subscription_id, period, metric, band, count FROM sealpost.stats
+		WHERE space_id = $1 AND seconds = $5 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
+		UNION ALL
+		SELECT subscription_id, period, metric, band, count FROM sealpost.stat_changes WHERE space_id = $1 AND period >= $4
+		UNION ALL
+		SELECT subscription_id, period, 'pending', 0, count FROM waiting WHERE period >= $4),
+	summed AS (
+		SELECT period, subscription_id, metric, band, sum(count) AS count FROM counted
+		WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[])
+		GROUP BY GROUPING SETS ((period, metric, band), (subscription_id, metric, band)))
+	SELECT period, coalesce(subscription_id, 0), metric, band, count::bigint FROM summed
+	WHERE period IS NOT NULL OR metric <> 'backlog'
+	UNION ALL
+	SELECT min(oldest), subscription_id, 'backlog', 0, sum(count)::bigint FROM waiting
+	WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[]) GROUP BY 2`
+
+func (s *Service) readStats(ctx context.Context, space tenancy.Space, subscription int64, since time.Time) (Stats, map[string]Figures, error) {
+	stats, period, err := newStats(since)
+	if err != nil {
+		return stats, nil, err
+	}
+	each := map[string]Figures{}
+	var at *time.Time
+	var id, count int64
+	var metric string
+	var band int
+	rows, _ := s.db.Query(ctx, statsSQL, pgx.QueryExecModeCacheDescribe,
+		space.ID, space.Accounts, subscription, stats.Since, period, stats.BucketSeconds)
+	_, err = pgx.ForEachRow(rows, []any{&at, &id, &metric, &band, &count}, func() error {
+		if id == 0 {
+			place := min(int(at.Sub(stats.Since).Seconds())/stats.BucketSeconds, len(stats.Buckets)-1)
+			stats.Buckets[place].add(metric, band, count)
+			return nil
+		}
+		figures := each[ids.Subscription(id)]
+		figures.add(metric, band, count)
+		each[ids.Subscription(id)] = figures
+		if at == nil {
+			stats.add(metric, band, count)
+		} else { // the backlog now, and its oldest
+			stats.Backlog += count
+			stats.BacklogAgeSeconds = max(stats.BacklogAgeSeconds, time.Since(*at).Round(time.Millisecond).Seconds())
+		}
+		return nil
+	})
+	stats.Buckets[len(stats.Buckets)-1].add("backlog", 0, stats.Backlog)
+	stats.estimateLatency()
+	for i := range stats.Buckets {
+		stats.Buckets[i].estimateLatency()
+	}
+	for id, figures := range each {
+		figures.estimateLatency()
+		each[id] = figures
+	}
+	return stats, each, err
+}
+
+func (f *Figures) add(metric string, band int, count int64) {
+	switch metric {
+	case Pending:
+		f.Counts.Pending += count
+	case Succeeded:
+		f.Counts.Succeeded += count
+	case Failed:
+		f.Counts.Failed += count
+	case Skipped:
+		f.Counts.Skipped += count
+	case "backlog":
+		f.Backlog = max(f.Backlog, count)
+	case "attempt_succeeded":
+		f.Attempts.Succeeded += count
+		f.addToBand(band, count)
+	case "attempt_failed":
+		f.Attempts.Failed += count
+		f.addToBand(band, count)
+	}
+}
+
+func (f *Figures) addToBand(band int, count int64) {
+	if f.bands == nil {
+		f.bands = map[int]int64{}
+	}
+	f.bands[band] += count
+}
+
+func (f *Figures) estimateLatency() {
+	f.Latency = Latency{P50: f.percentile(0.50), P95: f.percentile(0.95), P99: f.percentile(0.99)}
+}
+
+// percentile interpolates within a band, which is floor(3 ln(1 + milliseconds)).
+func (f *Figures) percentile(share float64) *float64 {
+	rank := share * float64(f.Attempts.Succeeded+f.Attempts.Failed)
+	for _, band := range slices.Sorted(maps.Keys(f.bands)) {
+		count := float64(f.bands[band])
+		if rank <= count {
+			return new(math.Round(10*math.Expm1((float64(band)+rank/count)/3)) / 10)
+		}
+		rank -= count
+	}
+	return nil
+}
