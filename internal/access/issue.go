@@ -78,7 +78,7 @@ func (s *Service) draftKey(c *Caller, in KeyInput) (k keyRow, err error) {
 		return k, fault.Invalid("name", "is required")
 	}
 	var errs [4]error
-	k.scopes, errs[0] = s.grantable(in.Scopes, k.tenantID == "", WebhooksRead, EventsRead)
+	k.scopes, errs[0] = s.grantable(c, in.Scopes, WebhooksRead, EventsRead)
 	k.environment, errs[1] = parseEnvironment("environment", in.Environment)
 	k.limits.requests, errs[2] = bounded("rate_limit_per_minute", in.RateLimitPerMinute, 0, 1, maxLimit)
 	k.limits.changes, errs[3] = bounded("mutation_limit_per_minute", in.MutationLimitPerMinute, 0, 1, maxLimit)
@@ -111,12 +111,13 @@ func (s *Service) draftKey(c *Caller, in KeyInput) (k keyRow, err error) {
 }
 
 // grantable reads the scopes asked for a new key or link, where nil asks for the defaults.
-func (s *Service) grantable(names []string, forOperator bool, defaults ...Scope) ([]string, error) {
+func (s *Service) grantable(c *Caller, names []string, defaults ...Scope) ([]string, error) {
 	if names == nil {
 		return scopeNames(defaults), nil
 	}
 	scopes, err := s.scopes.parse("scopes", names)
-	if i := slices.IndexFunc(scopes, Scope.operatorOnly); i >= 0 && !forOperator {
+	// Anyone but the operator lacks these scopes, and is told that instead.
+	if i := slices.IndexFunc(scopes, Scope.operatorOnly); i >= 0 && c.Operator() && c.tenant != nil {
 		return nil, fault.Invalid("scopes", "%s is for operator keys only", scopes[i])
 	}
 	return scopeNames(scopes), err

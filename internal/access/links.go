@@ -45,7 +45,7 @@ func (s *Service) CreateLink(ctx context.Context, c *Caller, in LinkInput) (Link
 	if c.FromLink() {
 		return Link{}, fault.New(fault.InsufficientScope, "a session that a link opened cannot make links")
 	}
-	scopes, err := s.grantable(in.Scopes, false, WebhooksWrite)
+	scopes, err := s.grantable(c, in.Scopes, WebhooksWrite)
 	if err != nil {
 		return Link{}, err
 	}
