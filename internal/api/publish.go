@@ -1,0 +1,92 @@
+package api
+
+import (
+	"encoding/json"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/fault"
+)
+
+const (
+	idempotencyHeader = "Idempotency-Key"
+	// envelopeRoom is what a publish may hold beside its data, white space included.
+	envelopeRoom = 8 << 10
+)
+
+// newEvent is the body of a publish, and an item of a batch.
+type newEvent struct {
+	Event          string          `json:"event" required:"true" pattern:"^[A-Za-z0-9_:.-]{1,200}$"`
+	Data           json.RawMessage `json:"data" required:"true" doc:"Any JSON value. Receivers get these exact bytes."`
+	Account        *string         `json:"account" minLength:"1" maxLength:"200"`
+	IdempotencyKey string          `json:"idempotency_key" maxLength:"255"`
+
+	// These two let a fetched event be sent back.
+	ID        json.RawMessage `json:"id" readOnly:"true" doc:"Ignored."`
+	CreatedAt json.RawMessage `json:"created_at" readOnly:"true" doc:"Ignored."`
+}
+
+func (e newEvent) draft() delivery.Draft {
+	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey}
+}
+
+type newBatch struct {
+	Events []newEvent `json:"events" required:"true" minItems:"1"`
+}
+
+type receipts struct {
+	Data []delivery.Receipt `json:"data" nullable:"false" doc:"In the order of the batch."`
+}
+
+func (h *Handler) publishRoutes() {
+	limits := h.cfg.Limits
+
+	handle(h, "POST /v1/events", access.EventsWrite, operation{
+		id: "publishEvent", summary: "Publish an event", description: "Answers only after the commit.",
+		status: http.StatusAccepted, publish: true, maxBody: limits.Data + envelopeRoom,
+		headers: map[string]string{
+			idempotencyHeader: "The same key and content again returns the first event; other content gets 409.",
+		},
+	}, h.publish)
+
+	handle(h, "POST /v1/events/batch", access.EventsWrite, operation{
+		id: "publishBatch", summary: "Publish several events", description: "Stores all of them, in order, or none.",
+		status: http.StatusAccepted, publish: true, maxBody: limits.Batch, maxItems: limits.BatchEvents,
+		headers: map[string]string{
+			idempotencyHeader: "Each event without an idempotency_key gets this value, a # and its index.",
+		},
+	}, h.publishBatch)
+}
+
+func (h *Handler) publish(c *call, _ none, in newEvent) (delivery.Receipt, error) {
+	key := c.r.Header.Get(idempotencyHeader)
+	if key != "" {
+		if in.IdempotencyKey != "" && strings.TrimSpace(in.IdempotencyKey) != key {
+			return delivery.Receipt{}, fault.Invalid("idempotency_key", "differs from the Idempotency-Key header")
+		}
+		in.IdempotencyKey = key
+	}
+	receipt, err := h.cfg.Delivery.Publish(c.ctx, c.space, in.draft())
+	if refusal := fault.As(err); refusal != nil && refusal.Field == "idempotency_key" && key != "" {
+		renamed := *refusal
+		renamed.Field = idempotencyHeader
+		err = &renamed
+	}
+	return receipt, err
+}
+
+func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
+	key := c.r.Header.Get(idempotencyHeader)
+	drafts := make([]delivery.Draft, len(in.Events))
+	for i, event := range in.Events {
+		if key != "" && event.IdempotencyKey == "" {
+			event.IdempotencyKey = key + "#" + strconv.Itoa(i)
+		}
+		drafts[i] = event.draft()
+	}
+	stored, err := h.cfg.Delivery.PublishBatch(c.ctx, c.space, drafts)
+	return receipts{stored}, err
+}

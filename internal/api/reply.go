@@ -1,0 +1,140 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+)
+
+var statuses = map[fault.Code]int{
+	fault.InvalidRequest:        http.StatusBadRequest,
+	fault.HTTPSRequired:         http.StatusBadRequest,
+	fault.Unauthorized:          http.StatusUnauthorized,
+	fault.TokenExpired:          http.StatusUnauthorized,
+	fault.InsufficientScope:     http.StatusForbidden,
+	fault.SandboxHeaderRequired: http.StatusForbidden,
+	fault.AccountNotPermitted:   http.StatusForbidden,
+	fault.TenantSuspended:       http.StatusForbidden,
+	fault.PlanRequired:          http.StatusForbidden,
+	fault.NotFound:              http.StatusNotFound,
+	fault.MethodNotAllowed:      http.StatusMethodNotAllowed,
+	fault.Conflict:              http.StatusConflict,
+	fault.LimitReached:          http.StatusConflict,
+	fault.TooLarge:              http.StatusRequestEntityTooLarge,
+	fault.RateLimited:           http.StatusTooManyRequests,
+	fault.Unavailable:           http.StatusServiceUnavailable,
+	fault.Internal:              http.StatusInternalServerError,
+}
+
+var (
+	errDatabase = fault.Busy("the database cannot be reached or is too slow; try again shortly")
+	errInternal = fault.New(fault.Internal, "Sealpost failed; its log has the cause under this request id")
+)
+
+// errorReply is the body of every error.
+type errorReply struct {
+	Error errorDetail `json:"error"`
+}
+
+type errorDetail struct {
+	Code          fault.Code `json:"code"`
+	Message       string     `json:"message"`
+	RequestID     string     `json:"request_id"`
+	Field         string     `json:"field,omitempty" doc:"The field, parameter or header at fault."`
+	RequiredScope string     `json:"required_scope,omitempty"`
+	RetryAfter    int        `json:"retry_after,omitempty" doc:"Seconds, as in Retry-After."`
+}
+
+// shown returns what the caller is told of err, and logs what it is not told.
+func (c *call) shown(err error) *fault.Error {
+	if known := fault.As(err); known != nil {
+		return known
+	}
+	log := c.h.log.With("request_id", access.RequestID(c.w), "route", c.route.method+" "+c.route.path, "error", err)
+	switch {
+	case errors.Is(err, context.Canceled):
+		return fault.Busy("the request was interrupted; try again")
+	case db.Unavailable(err):
+		if c.h.outageLog.due() {
+			log.Warn("answering 503 because the database is unavailable")
+		}
+		return errDatabase
+	}
+	log.Error("request failed")
+	return errInternal
+}
+
+// writeFault sends e and returns its status.
+func writeFault(w http.ResponseWriter, e *fault.Error) int {
+	status, known := statuses[e.Code]
+	if !known {
+		e, status = errInternal, http.StatusInternalServerError
+	}
+	detail := errorDetail{
+		Code: e.Code, Message: e.Error(), RequestID: access.RequestID(w), Field: e.Field, RequiredScope: e.RequiredScope,
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		detail.RetryAfter = max(1, int((e.RetryAfter+time.Second-1)/time.Second))
+		w.Header().Set("Retry-After", strconv.Itoa(detail.RetryAfter))
+	}
+	_ = writeJSON(w, status, errorReply{detail}) // cannot fail for this type
+	return status
+}
+
+// appender is a reply that writes itself, because encoding/json would compact the payloads in it.
+type appender interface {
+	AppendJSON(dst []byte) []byte
+}
+
+var jsonType = []string{"application/json"}
+
+// writeJSON fails only if reply cannot be encoded, and has then sent nothing.
+func writeJSON(w http.ResponseWriter, status int, reply any) error {
+	var body []byte
+	if self, ok := reply.(appender); ok {
+		body = append(self.AppendJSON(make([]byte, 0, 160)), '\n')
+	} else {
+		var buffer bytes.Buffer
+		encoder := json.NewEncoder(&buffer)
+		encoder.SetEscapeHTML(false)
+		if err := encoder.Encode(reply); err != nil {
+			return err
+		}
+		body = buffer.Bytes()
+	}
+	header := w.Header()
+	header["Content-Type"], header["Cache-Control"] = jsonType, noStore
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // a caller that has left needs no answer
+	return nil
+}
+
+func writeQuota(w http.ResponseWriter, quota access.Quota) {
+	if quota.Limit == 0 {
+		return
+	}
+	header := w.Header()
+	header["X-Ratelimit-Limit"] = []string{strconv.Itoa(quota.Limit)}
+	header["X-Ratelimit-Remaining"] = []string{strconv.Itoa(quota.Remaining)}
+	header["X-Ratelimit-Reset"] = []string{strconv.FormatInt(quota.Reset.Unix(), 10)}
+}
+
+// everySecond keeps an outage from writing a log line for each request.
+type everySecond struct{ last atomic.Int64 }
+
+func (e *everySecond) due() bool {
+	now := time.Now().Unix()
+	return e.last.Swap(now) != now
+}

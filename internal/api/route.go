@@ -1,0 +1,131 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/input"
+)
+
+// none stands for no query parameters, no body or no reply.
+type none struct{}
+
+var noneType = reflect.TypeFor[none]()
+
+// tenantRule says what a route makes of the operator's X-Tenant.
+type tenantRule int
+
+const (
+	tenantRequired tenantRule = iota
+	tenantOptional
+	tenantIgnored
+)
+
+// operation is what a route declares beside its scope. Only id and summary must be set.
+type operation struct {
+	id, summary, description string
+	// status is that of success: by default 200, or 204 if there is no reply.
+	status int
+	// upsert marks a route that answers 201 instead when it creates.
+	upsert bool
+	tenant tenantRule
+	// publish exempts the route from the limit on changes, and the operator from the history.
+	publish bool
+	// stream marks a route whose handler writes the response itself, for as long as it likes.
+	stream bool
+	// maxBody and timeout replace those of Limits.
+	maxBody  int
+	maxItems int
+	timeout  time.Duration
+	// required lists the body's fields that must be given, beside those tagged so.
+	required []string
+	// readOnly is the type that the body's object has when it is fetched. Its other fields are ignored.
+	readOnly any
+	// headers maps the request headers that the handler reads to their descriptions.
+	headers map[string]string
+}
+
+// route is a registered operation.
+type route struct {
+	operation
+	method, path       string
+	scope              access.Scope
+	query, body, reply reflect.Type
+	ignored            []string
+}
+
+// handle registers a route, such as "GET /v1/webhooks/{id}". It is the only way to add one under
+// /v1, and it panics without a scope. fn runs only for a caller that holds the scope and is within
+// its limits, with the query and body read strictly, and under a deadline.
+func handle[Query, Body, Reply any](
+	h *Handler, pattern string, scope access.Scope, op operation, fn func(*call, Query, Body) (Reply, error),
+) {
+	if scope == "" {
+		panic(fmt.Sprintf("api: %s declares no scope", pattern))
+	}
+	rt := &route{
+		operation: op, scope: scope,
+		query: reflect.TypeFor[Query](), body: reflect.TypeFor[Body](), reply: reflect.TypeFor[Reply](),
+	}
+	rt.method, rt.path, _ = strings.Cut(pattern, " ")
+	rt.fillDefaults(h.cfg.Limits)
+
+	run := func(c *call) error {
+		var in struct {
+			query Query
+			body  Body
+		}
+		if err := c.read(&in.query, &in.body); err != nil {
+			return err
+		}
+		if !rt.stream {
+			var cancel context.CancelFunc
+			c.ctx, cancel = context.WithTimeout(c.ctx, rt.timeout)
+			defer cancel()
+		}
+		reply, err := fn(c, in.query, in.body)
+		switch {
+		case err != nil || rt.stream:
+			return err
+		case rt.reply == noneType:
+			c.w.WriteHeader(c.status)
+			return nil
+		}
+		return writeJSON(c.w, c.status, reply)
+	}
+	h.routes = append(h.routes, rt)
+	h.router.MethodFunc(rt.method, rt.path, func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, rt, run) })
+}
+
+func (rt *route) fillDefaults(limits Limits) {
+	if rt.reply == noneType && !rt.stream {
+		rt.status = cmp.Or(rt.status, http.StatusNoContent)
+	}
+	rt.status = cmp.Or(rt.status, http.StatusOK)
+	rt.maxBody = cmp.Or(rt.maxBody, limits.Body)
+	rt.timeout = cmp.Or(rt.timeout, limits.Timeout)
+	if rt.readOnly == nil {
+		return
+	}
+	writable := input.Members(rt.body, "json")
+	for _, shown := range input.Members(reflect.TypeOf(rt.readOnly), "json") {
+		if !slices.ContainsFunc(writable, func(m input.Member) bool { return m.Name == shown.Name }) {
+			rt.ignored = append(rt.ignored, shown.Name)
+		}
+	}
+}
+
+func (rt *route) need() access.Need {
+	return access.Need{
+		Scope:  rt.scope,
+		Change: rt.method != "" && rt.method != http.MethodGet && !rt.publish,
+		Global: rt.tenant == tenantIgnored,
+	}
+}

@@ -1,0 +1,105 @@
+package api
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/sealpost/sealpost/internal/input"
+)
+
+const schemaPrefix = "#/components/schemas/"
+
+var timeType = reflect.TypeFor[time.Time]()
+
+// schemas derives JSON Schemas from Go types and their tags. huma does it for everything but
+// structs, which follow package input's rules in a request and stay open to new fields in a reply.
+type schemas struct {
+	huma.Registry
+	request bool
+	// named holds the type behind each component, to catch two with one name.
+	named map[string]reflect.Type
+}
+
+// Schema implements huma.Registry.
+func (s schemas) Schema(t reflect.Type, _ bool, _ string) *huma.Schema {
+	base := t
+	if t.Kind() == reflect.Pointer {
+		base = t.Elem()
+	}
+	switch {
+	case base == timeType && s.request:
+		return &huma.Schema{AnyOf: []*huma.Schema{
+			{Type: huma.TypeString, Format: "date-time"},
+			{Type: huma.TypeString, Format: "date"},
+			{Type: huma.TypeInteger, Minimum: new(0.0), Description: "Unix seconds."},
+		}}
+	case base == timeType || base.Kind() != reflect.Struct:
+		return huma.SchemaFromType(s, t)
+	}
+	name := schemaName(base)
+	if known, ok := s.named[name]; !ok {
+		s.named[name] = base
+		s.Map()[name] = s.object(base, nil)
+	} else if known != base {
+		panic(fmt.Sprintf("api: %s and %s would both be the schema %s", known, base, name))
+	}
+	return &huma.Schema{Ref: schemaPrefix + name}
+}
+
+// schemaName turns page.Page[access.Key] into KeyPage.
+func schemaName(t reflect.Type) string {
+	name := huma.DefaultSchemaNamer(t, "")
+	if name == "Detail" {
+		return "DeliveryDetail"
+	}
+	if item, ok := strings.CutPrefix(name, "Page"); ok {
+		return item + "Page"
+	}
+	return name
+}
+
+// object describes a struct. In a request, only the fields in required or tagged so must be given.
+func (s schemas) object(t reflect.Type, required []string) *huma.Schema {
+	object := &huma.Schema{Type: huma.TypeObject, Properties: map[string]*huma.Schema{}}
+	if s.request {
+		object.AdditionalProperties = false
+	}
+	for _, m := range input.Members(t, "json") {
+		if value := input.PatchValue(m.Field.Type); value != nil {
+			m.Field.Type = value
+		}
+		property := huma.SchemaFromField(s, m.Field, "")
+		needed := !strings.Contains(m.Field.Tag.Get("json"), ",omit")
+		nullable := needed && (property.Nullable || m.Field.Type.Kind() == reflect.Pointer)
+		if s.request {
+			needed = m.Field.Tag.Get("required") == "true" || slices.Contains(required, m.Name)
+			nullable = !needed
+		}
+		object.Properties[m.Name] = withNull(property, nullable)
+		if needed {
+			object.Required = append(object.Required, m.Name)
+		}
+	}
+	return object
+}
+
+// withNull makes a schema accept null, or not.
+func withNull(schema *huma.Schema, nullable bool) *huma.Schema {
+	schema.Nullable = nullable && schema.Type != ""
+	null := &huma.Schema{Type: "null"}
+	switch {
+	case !nullable:
+	case schema.Ref != "":
+		return &huma.Schema{Description: schema.Description, AnyOf: []*huma.Schema{{Ref: schema.Ref}, null}}
+	case schema.AnyOf != nil:
+		schema.AnyOf = append(schema.AnyOf, null)
+	case schema.Enum != nil:
+		schema.Enum = append(schema.Enum, nil)
+	}
+	return schema
+}
