@@ -97,7 +97,7 @@ func readPayload(ctx context.Context, tx pgx.Tx, key deliveryKey) (string, error
 	var data []byte
 	err := tx.QueryRow(ctx, `
 		SELECT name, coalesce(account, ''), data, coalesce(
-			(SELECT raw FROM sealpost.attempts WHERE `+itself+` AND error_code IS DISTINCT FROM 'filter_error' ORDER BY number DESC LIMIT 1),
+			(SELECT raw FROM sealpost.attempts WHERE `+itself+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
 			(SELECT format = 'raw' FROM sealpost.subscriptions WHERE id = $3), false)
 		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.args()...).Scan(&e.Name, &e.Account, &data, &e.Raw)
 	return string(e.Wrap(data)), err

@@ -148,7 +148,7 @@ func TestAFilterPicksEventsAndItsFaultIsLogged(t *testing.T) {
 	equal(t, "sent", bodies(receiver.Requests()), `{"amount":100.5}`)
 	equal(t, "logged", len(r.log(Filter{})), 2)
 	d := r.awaitAttempts(broken, 1)
-	equal(t, "status", d.Status+" "+d.Attempts[0].Error.Code, "failed filter_error")
+	equal(t, "status", d.Status+" "+d.Attempts[0].Error.Code, "failed FILTER_ERROR")
 	if !strings.Contains(d.Attempts[0].Error.Message, "no such overload") {
 		t.Errorf("the cause is missing from %q", d.Attempts[0].Error.Message)
 	}

@@ -52,7 +52,7 @@ BEGIN
     SELECT space_id, subscription_id, date_bin('5 minutes', started_at, 'epoch'),
         CASE WHEN error_code IS NULL THEN 'attempt_succeeded' ELSE 'attempt_failed' END,
         floor(3 * ln(1 + duration_ms::float8)), count(*)
-    FROM changed WHERE error_code IS DISTINCT FROM 'filter_error' GROUP BY 1, 2, 3, 4, 5;
+    FROM changed WHERE error_code IS DISTINCT FROM 'FILTER_ERROR' GROUP BY 1, 2, 3, 4, 5;
     RETURN NULL;
 END $$;
 -- +goose StatementEnd

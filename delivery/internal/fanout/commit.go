@@ -196,7 +196,7 @@ func insertFinished(args *db.Args, rows []deliveryRow) string {
 				CASE WHEN fault = '' THEN 'skipped' ELSE 'failed' END, (fault <> '')::int FROM unsent),
 		explained AS (
 			INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, started_at, error_code, error_message)
-			SELECT space_id, event_id, subscription_id, 1, created_at, 'filter_error',
+			SELECT space_id, event_id, subscription_id, 1, created_at, 'FILTER_ERROR',
 				'Nothing was sent, because the filter could not judge this event: ' || fault
 					|| '. Correct the filter; a retry sends the event without it.'
 			FROM unsent WHERE fault <> '')`
