@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	superuser    = "sealpost"
+	superuser    = "postgres"
 	startTimeout = 2 * time.Minute
 	// lockWait lets the server of a killed owner finish shutting down.
 	lockWait     = 5 * time.Second
