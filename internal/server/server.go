@@ -1,0 +1,187 @@
+// Package server joins Sealpost's parts into one node, and starts and stops them in order.
+package server
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/api"
+	"github.com/sealpost/sealpost/internal/catalogue"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/telemetry"
+	"github.com/sealpost/sealpost/migrations"
+)
+
+// Node is a running Sealpost.
+type Node struct {
+	// URL reaches this node, and MetricsURL its metrics listener if it has one.
+	URL, MetricsURL string
+
+	DB        *db.DB
+	Access    *access.Service
+	Delivery  *delivery.Service
+	Catalogue *catalogue.Catalogue
+
+	cfg           Config
+	log           *slog.Logger
+	metrics       *telemetry.Metrics
+	main, monitor *listener
+	// failed holds the error of a listener that stopped by itself.
+	failed     chan error
+	stopAccess context.CancelFunc
+	background sync.WaitGroup
+	stopOnce   sync.Once
+}
+
+// Start brings a node up and returns once it serves. Ctx bounds only the start; the caller must Stop it.
+func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
+	cfg.Role = cmp.Or(cfg.Role, RoleAll)
+	n := &Node{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), failed: make(chan error, 2)}
+	defer func() {
+		if err != nil {
+			n.release()
+		}
+	}()
+	// The addresses come first, so that a taken port is found before the database is changed.
+	if err = n.listen(); err != nil {
+		return nil, err
+	}
+	if err = n.openDatabase(ctx); err != nil {
+		return nil, err
+	}
+	if err = n.buildServices(); err != nil {
+		return nil, err
+	}
+	if err = n.Delivery.Start(ctx); err != nil {
+		return nil, err
+	}
+	accessCtx, stopAccess := context.WithCancel(context.Background())
+	n.stopAccess = stopAccess
+	n.background.Go(func() { n.Access.Run(accessCtx) })
+
+	n.serve(n.main, n.handler())
+	if n.monitor != nil {
+		n.serve(n.monitor, n.metrics.Handler(cfg.Profiling))
+	}
+	n.log.Info("serving", "url", n.URL, "role", cfg.Role, "version", cfg.Version, "metrics", n.MetricsURL, "pooler", n.DB.Pooled)
+	return n, nil
+}
+
+func (n *Node) openDatabase(ctx context.Context) (err error) {
+	if n.DB, err = db.Open(ctx, n.cfg.DatabaseURL, n.cfg.Database); err != nil {
+		return fmt.Errorf("SEALPOST_DATABASE_URL: %w", err)
+	}
+	if n.cfg.NoMigrate {
+		return migrations.Check(ctx, n.cfg.DatabaseURL)
+	}
+	return migrations.Up(ctx, n.cfg.DatabaseURL)
+}
+
+func (n *Node) buildServices() error {
+	guard, err := netguard.New(n.cfg.Guard)
+	if err != nil {
+		return fmt.Errorf("SEALPOST_ALLOW_NETWORKS: %w", err)
+	}
+	n.Catalogue = catalogue.New(n.DB)
+
+	sending := n.cfg.Delivery
+	sending.DB, sending.Keyring, sending.Guard, sending.Catalogue = n.DB, n.cfg.Keyring, guard, n.Catalogue
+	sending.Worker, sending.Version = n.cfg.Role != RoleAPI, n.cfg.Version
+	sending.Logger, sending.TracerProvider = n.log, n.cfg.Traces
+	if n.monitor != nil {
+		n.metrics = telemetry.NewMetrics(n.cfg.Version, string(n.cfg.Role), n.DB.Pool)
+		sending.Registerer = n.metrics
+	}
+	if n.Delivery, err = delivery.New(sending); err != nil {
+		return err
+	}
+
+	rights := n.cfg.Access
+	rights.PublicURL, rights.Retention, rights.Logger = cmp.Or(rights.PublicURL, n.URL), sending.Retention, n.log
+	n.Access, err = access.New(n.DB, n.Delivery, rights)
+	return err
+}
+
+func (n *Node) handler() http.Handler {
+	if n.cfg.Role == RoleWorker {
+		return api.Health(n.DB.Ping)
+	}
+	cfg := api.Config{
+		Access: n.Access, Subscriptions: n.Delivery.Subscriptions(), Delivery: n.Delivery, Catalogue: n.Catalogue,
+		Ready: n.DB.Ping, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
+		Limits: n.cfg.Limits, Logger: n.log,
+	}
+	cfg.Limits.Data, cfg.Limits.BatchEvents = n.cfg.Delivery.MaxDataBytes, n.cfg.Delivery.MaxBatchEvents
+	if n.metrics != nil {
+		cfg.Observe = n.metrics.ObserveRequest
+	}
+	handler := api.New(cfg)
+	n.main.server.RegisterOnShutdown(handler.Shutdown)
+	if n.cfg.Traces != nil {
+		return telemetry.ContinueTraces(handler)
+	}
+	return handler
+}
+
+// Wait serves until ctx ends or a listener fails, and then stops the node.
+func (n *Node) Wait(ctx context.Context) error {
+	defer n.Stop()
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-n.failed:
+		return err
+	}
+}
+
+// Stop finishes the requests and attempts under way and frees everything. Whatever outlasts the
+// shutdown timeout is cut off, which loses nothing. It may be called more than once.
+func (n *Node) Stop() { n.stopOnce.Do(n.shutDown) }
+
+func (n *Node) shutDown() {
+	n.log.Info("stopping")
+	ctx, cancel := context.WithTimeout(context.Background(), cmp.Or(n.cfg.ShutdownTimeout, 20*time.Second))
+	defer cancel()
+	// Both halves drain at once, so that a slow client does not use up the attempts' time.
+	var requests sync.WaitGroup
+	requests.Go(func() {
+		if err := n.main.server.Shutdown(ctx); err != nil {
+			n.log.Warn("cut off requests that outlasted the shutdown timeout")
+		}
+	})
+	if err := n.Delivery.Stop(ctx); err != nil {
+		n.log.Warn("delivery did not stop cleanly", "error", err)
+	}
+	requests.Wait()
+	n.stopAccess()
+	n.release()
+	n.log.Info("stopped")
+}
+
+// release closes whatever has been opened, without waiting long for a database that does not answer.
+func (n *Node) release() {
+	const patience = 5 * time.Second
+	n.main.close()
+	n.monitor.close()
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		n.background.Wait()
+		if n.DB != nil {
+			n.DB.Close()
+		}
+	}()
+	select {
+	case <-closed:
+	case <-time.After(patience):
+		n.log.Warn("left database connections open, as the database does not answer")
+	}
+}
