@@ -48,12 +48,8 @@ func NewMetrics(version, role string, pool *pgxpool.Pool) *Metrics {
 	}
 }
 
-// ObserveRequest counts a call of the API. The route is its pattern, or empty if none matched.
+// ObserveRequest counts a call of the API. The method and the route are those it was registered with.
 func (m *Metrics) ObserveRequest(method, route string, status int, took time.Duration) {
-	if route == "" {
-		// The method of such a request is whatever its sender made up.
-		method, route = "other", "other"
-	}
 	m.requests.WithLabelValues(method, route, strconv.Itoa(status)).Inc()
 	m.durations.WithLabelValues(method, route).Observe(took.Seconds())
 }
