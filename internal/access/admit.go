@@ -23,8 +23,8 @@ type Need struct {
 }
 
 // Admit authenticates an API request, charges it to the caller's limits and checks its scope.
-// The Quota holds also with an error, and so does the Caller if the credentials were good: it is
-// then fit only for [Service.Record].
+// The Quota holds also with an error. A Caller that comes with an error is fit only for
+// [Service.Record].
 func (s *Service) Admit(r *http.Request, need Need) (*Caller, Quota, error) {
 	ctx := r.Context()
 	c, err := s.identify(ctx, s.credentials(r))
@@ -33,7 +33,7 @@ func (s *Service) Admit(r *http.Request, need Need) (*Caller, Quota, error) {
 	}
 	// A forged request must not spend its victim's allowance.
 	if err := s.checkForgery(r, c, r.Header.Get(CSRFHeader)); err != nil {
-		return c, Quota{}, err
+		return nil, Quota{}, err
 	}
 	s.activity.used(c.key.id, s.now())
 	if need.Global && c.Operator() {
@@ -44,6 +44,9 @@ func (s *Service) Admit(r *http.Request, need Need) (*Caller, Quota, error) {
 		refusal = c.Require(need.Scope)
 	}
 	quota, err := s.charge(ctx, c, need.Change && refusal == nil)
+	if quota.flooding {
+		c = nil
+	}
 	return c, quota, cmp.Or(err, refusal)
 }
 

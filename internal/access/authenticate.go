@@ -87,7 +87,7 @@ func (s *Service) lookUp(ctx context.Context, creds Credentials) (*identity, err
 	entry, known, err := s.cache.get(ctx, cacheKey{hash: hash})
 	if entry == nil && err == nil {
 		if !known {
-			if err := s.throttle.allowLookUp(creds.Address, s.now()); err != nil {
+			if err := s.throttle.allowLookUp(creds.Address, hash, errNoSession, s.now()); err != nil {
 				return nil, err
 			}
 		}
@@ -106,7 +106,7 @@ func (s *Service) lookUp(ctx context.Context, creds Credentials) (*identity, err
 	case isKey:
 		return nil, s.failed(creds.Address, errUnknownKey)
 	}
-	return nil, s.failed(creds.Address, errNoSession)
+	return nil, s.failedToken(creds.Address, hash, errNoSession)
 }
 
 func (c *Caller) enter(tenant *tenantRow, environment string) {

@@ -77,6 +77,33 @@ func TestChangesHaveTheirOwnLimit(t *testing.T) {
 	f.want(f.admit(key), "")
 }
 
+func TestAFloodOfRefusalsIsNotAllRecorded(t *testing.T) {
+	f := start(t)
+	key, recorded := f.key(access.KeyInput{RateLimitPerMinute: new(5)}).Secret, 0
+	for range 500 {
+		if c, _, _ := f.Admit(request("GET", "X-API-Key", key), access.Need{Scope: access.AnyKey}); c != nil {
+			recorded++
+		}
+	}
+	if recorded != 105 {
+		t.Errorf("%d requests would be recorded, want 105", recorded)
+	}
+}
+
+func TestAStaleCookieIsNoBurstButGuessedOnesAre(t *testing.T) {
+	f := start(t)
+	present := func(n int) error {
+		return second(f.AdmitSession(request("GET", "Cookie", fmt.Sprintf("__Host-sealpost_session=sp_sess_%064x", n))))
+	}
+	for range 30 {
+		f.want(present(0), fault.Unauthorized)
+	}
+	for n := 1; n < 10; n++ {
+		f.want(present(n), fault.Unauthorized)
+	}
+	f.want(present(10), fault.RateLimited)
+}
+
 func TestAThrottledAddressKeepsItsWorkingKeys(t *testing.T) {
 	f := start(t)
 	ctx, cancel := context.WithCancel(t.Context())

@@ -90,7 +90,7 @@ func (s *Service) findLink(r *http.Request, token string) (target LinkTarget, ha
 		return target, hash, errDeadLink
 	}
 	address := s.ClientAddress(r)
-	if err := s.throttle.allowLookUp(address, s.now()); err != nil {
+	if err := s.throttle.allowLookUp(address, hash, errDeadLink, s.now()); err != nil {
 		return target, hash, err
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
@@ -106,7 +106,7 @@ func (s *Service) findLink(r *http.Request, token string) (target LinkTarget, ha
 		Scan(&target.Tenant, &target.TenantName, &target.Environment, &status)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
-		err = s.failed(address, errDeadLink)
+		err = s.failedToken(address, hash, errDeadLink)
 	case status == TenantSuspended:
 		err = errSuspended
 	}

@@ -15,12 +15,16 @@ const (
 	// node that gets no more traffic.
 	exactLimit = 300
 	blockShare = 16
+	// Past this many refusals in a minute they are left out of the history, or a limit would not
+	// limit what a key can make the database store.
+	recordedRefusals = 100
 )
 
 // Quota is the state of a rate limit. Limit is 0 if there is none.
 type Quota struct {
 	Limit, Remaining int
 	Reset            time.Time
+	flooding         bool
 }
 
 type counterKey struct {
@@ -36,6 +40,7 @@ type allowance struct {
 	// held requests are taken from the shared counter and not yet served; taken is that counter
 	// as last seen.
 	held, served, taken int
+	refused             int
 }
 
 type limiter struct {
@@ -97,6 +102,8 @@ func (s *Service) take(ctx context.Context, key counterKey, limit int) (Quota, e
 	}
 	quota := Quota{Limit: limit, Reset: time.Unix((minute+1)*60, 0)}
 	if a.held == 0 {
+		a.refused++
+		quota.flooding = a.refused > recordedRefusals
 		what := "requests"
 		if key.changes {
 			what = "changes"

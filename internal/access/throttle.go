@@ -26,6 +26,9 @@ type suspect struct {
 	alerted  bool
 	second   int64
 	lookUps  int
+	// dead is the last session or link that it presented in vain. A browser keeps sending its old
+	// cookie, which is one failure and not a burst.
+	dead digest
 }
 
 // wait returns how long the address stays throttled if it stops failing.
@@ -72,12 +75,16 @@ func (t *throttle) fail(address netip.Addr, now time.Time) (wait time.Duration, 
 	return 0, starts
 }
 
-// allowLookUp rations the database queries of a throttled address.
-func (t *throttle) allowLookUp(address netip.Addr, now time.Time) error {
+// allowLookUp rations the database queries of a throttled address. It returns ifDead for a token
+// that is known to be.
+func (t *throttle) allowLookUp(address netip.Addr, hash digest, ifDead error, now time.Time) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.suspects[network(address)]
-	if s == nil || s.wait(now) <= 0 {
+	switch {
+	case s != nil && s.dead == hash:
+		return ifDead
+	case s == nil || s.wait(now) <= 0:
 		return nil
 	}
 	if second := now.Unix(); second != s.second {
@@ -119,6 +126,17 @@ func (s *Service) failed(address netip.Addr, cause error) error {
 		return throttled(wait)
 	}
 	return cause
+}
+
+// failedToken is failed for a session or link, which counts once however often it is presented.
+func (s *Service) failedToken(address netip.Addr, hash digest, cause error) error {
+	err := s.failed(address, cause)
+	s.throttle.mu.Lock()
+	defer s.throttle.mu.Unlock()
+	if suspect := s.throttle.suspects[network(address)]; suspect != nil {
+		suspect.dead = hash
+	}
+	return err
 }
 
 func (s *Service) raiseBursts(ctx context.Context) {

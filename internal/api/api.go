@@ -56,6 +56,7 @@ type Limits struct {
 	// Streams is how many event streams may be open at once: 1,024.
 	Streams int
 	// BodyMemory is how many bytes of large bodies may be in memory at once: 32 MiB.
+	// Large replies may take twice that.
 	BodyMemory int
 	// Timeout is how long a call may take once its body is read: 10 s.
 	Timeout time.Duration
@@ -83,9 +84,10 @@ type Handler struct {
 	// next is the router, behind CORS if that is on.
 	next http.Handler
 
-	admitting                     atomic.Int64
-	requests, streams, bodyMemory *budget
-	outageLog                     everySecond
+	admitting               atomic.Int64
+	requests, streams       *budget
+	bodyMemory, replyMemory *budget
+	outageLog               everySecond
 
 	closing  context.Context
 	shutDown context.CancelFunc
@@ -95,12 +97,13 @@ type Handler struct {
 func New(cfg Config) *Handler {
 	cfg.Limits = cfg.Limits.withDefaults()
 	h := &Handler{
-		cfg:        cfg,
-		log:        cmp.Or(cfg.Logger, slog.Default()),
-		router:     chi.NewRouter(),
-		requests:   newBudget(cfg.Limits.Requests),
-		streams:    newBudget(cfg.Limits.Streams),
-		bodyMemory: newBudget(cfg.Limits.BodyMemory),
+		cfg:         cfg,
+		log:         cmp.Or(cfg.Logger, slog.Default()),
+		router:      chi.NewRouter(),
+		requests:    newBudget(cfg.Limits.Requests),
+		streams:     newBudget(cfg.Limits.Streams),
+		bodyMemory:  newBudget(cfg.Limits.BodyMemory),
+		replyMemory: newBudget(2 * cfg.Limits.BodyMemory),
 	}
 	h.closing, h.shutDown = context.WithCancel(context.Background())
 	h.subscriptionRoutes()

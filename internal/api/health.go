@@ -32,7 +32,8 @@ func Health(ready func(context.Context) error) http.Handler {
 func healthRoutes(router *chi.Mux, ready func(context.Context) error) {
 	alive := func(w http.ResponseWriter, _ *http.Request) {
 		access.RequestID(w)
-		_ = writeJSON(w, http.StatusOK, health{"ok"}) // cannot fail for this type
+		body, _ := encode(health{"ok"}) // cannot fail for this type
+		writeJSON(w, http.StatusOK, body)
 	}
 	able := func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), readyTimeout)

@@ -236,6 +236,31 @@ func TestLargeBodiesShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {
 	waiting.want(t, 202)
 }
 
+// stalled is a reader that takes its reply only when the test ends.
+type stalled struct {
+	*httptest.ResponseRecorder
+	t       *testing.T
+	writing chan struct{}
+}
+
+func (s stalled) Write(p []byte) (int, error) {
+	close(s.writing)
+	<-s.t.Context().Done()
+	return len(p), nil
+}
+
+func TestLargeRepliesThatNobodyReadsCannotPileUp(t *testing.T) {
+	n := start(t, func(cfg *api.Config) { cfg.Limits.BodyMemory = 150_000 })
+	n.acme.Publish(t, "a", `"`+strings.Repeat("x", 100_000)+`"`)
+	w, r := stalled{httptest.NewRecorder(), t, make(chan struct{})}, httptest.NewRequest("GET", "https://hooks.test/v1/events", nil)
+	r.Header.Set("X-API-Key", n.acme.Key)
+	go n.handler.ServeHTTP(w, r)
+	<-w.writing
+	wantError(t, n.acme.Do(t, "GET", "/v1/events", nil), 503, "UNAVAILABLE", "")
+	n.acme.Want(t, 200, "GET", "/v1/webhooks", nil)
+	n.root.With("X-Tenant", "acme").Want(t, 200, "GET", "/v1/events", nil)
+}
+
 func TestADatabaseThatHangsIs503(t *testing.T) {
 	n := start(t, func(cfg *api.Config) { cfg.Limits.Timeout = 3 * time.Second })
 	tx, err := n.db.Begin(t.Context())

@@ -15,6 +15,9 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
+// smallReply is about what a socket takes without waiting for its reader.
+const smallReply = 64 << 10
+
 var statuses = map[fault.Code]int{
 	fault.InvalidRequest:        http.StatusBadRequest,
 	fault.HTTPSRequired:         http.StatusBadRequest,
@@ -89,7 +92,8 @@ func writeFault(w http.ResponseWriter, e *fault.Error) int {
 		detail.RetryAfter = max(1, int((e.RetryAfter+time.Second-1)/time.Second))
 		w.Header().Set("Retry-After", strconv.Itoa(detail.RetryAfter))
 	}
-	_ = writeJSON(w, status, errorReply{detail}) // cannot fail for this type
+	body, _ := encode(errorReply{detail}) // cannot fail for this type
+	writeJSON(w, status, body)
 	return status
 }
 
@@ -100,24 +104,38 @@ type appender interface {
 
 var jsonType = []string{"application/json"}
 
-// writeJSON fails only if reply cannot be encoded, and has then sent nothing.
-func writeJSON(w http.ResponseWriter, status int, reply any) error {
-	var body []byte
+func encode(reply any) ([]byte, error) {
 	if self, ok := reply.(appender); ok {
-		body = append(self.AppendJSON(make([]byte, 0, 160)), '\n')
-	} else {
-		var buffer bytes.Buffer
-		encoder := json.NewEncoder(&buffer)
-		encoder.SetEscapeHTML(false)
-		if err := encoder.Encode(reply); err != nil {
-			return err
-		}
-		body = buffer.Bytes()
+		return append(self.AppendJSON(make([]byte, 0, 160)), '\n'), nil
 	}
+	var buffer bytes.Buffer
+	encoder := json.NewEncoder(&buffer)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(reply)
+	return buffer.Bytes(), err
+}
+
+func writeJSON(w http.ResponseWriter, status int, body []byte) {
 	header := w.Header()
 	header["Content-Type"], header["Cache-Control"] = jsonType, noStore
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // a caller that has left needs no answer
+}
+
+// answer sends the reply of a call that succeeded, or fails with nothing sent. A large reply stays
+// in memory until its reader has taken it, so one that can be asked for again needs room for that.
+func (c *call) answer(reply any) error {
+	body, err := encode(reply)
+	if err != nil {
+		return err
+	}
+	if len(body) > smallReply && c.r.Method == http.MethodGet {
+		if !c.h.replyMemory.take(c.owner, len(body)) {
+			return errOverloaded
+		}
+		defer c.h.replyMemory.give(c.owner, len(body))
+	}
+	writeJSON(c.w, c.status, body)
 	return nil
 }
 

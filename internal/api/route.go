@@ -98,7 +98,7 @@ func handle[Query, Body, Reply any](
 			c.w.WriteHeader(c.status)
 			return nil
 		}
-		return writeJSON(c.w, c.status, reply)
+		return c.answer(reply)
 	}
 	h.routes = append(h.routes, rt)
 	h.router.MethodFunc(rt.method, rt.path, func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, rt, run) })
