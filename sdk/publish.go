@@ -1,0 +1,104 @@
+package sdk
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// NewEvent is an event to publish.
+type NewEvent struct {
+	// Event is its name, such as invoice.paid.
+	Event string
+	// Data is one JSON value. Receivers get these bytes, less any white space around the value.
+	Data    json.RawMessage
+	Account string
+	// IdempotencyKey makes a later call with the same key and content return this event. Without
+	// one, a random key covers the retries of this call alone.
+	IdempotencyKey string
+}
+
+// Receipt says that an event is stored.
+type Receipt struct {
+	ID        string    `json:"id"`
+	Event     string    `json:"event"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// Publish stores an event, once however often the request is retried.
+func (c *Client) Publish(ctx context.Context, event NewEvent) (Receipt, error) {
+	body, err := event.appendJSON(nil, "")
+	if err != nil {
+		return Receipt{}, err
+	}
+	receipt, err := fetch[Receipt](ctx, c, call{method: http.MethodPost, path: "/v1/events", body: body, repeatable: true})
+	if err == nil && receipt.ID == "" {
+		err = errNotSealpost
+	}
+	return receipt, err
+}
+
+// PublishBatch stores all of the events, in order, or none, and returns their receipts in that
+// order. A server takes up to 1,000 events and 8 MiB by default. An empty batch sends nothing.
+func (c *Client) PublishBatch(ctx context.Context, events []NewEvent) ([]Receipt, error) {
+	if len(events) == 0 {
+		return nil, nil
+	}
+	body := []byte(`{"events":[`)
+	for i, event := range events {
+		if i > 0 {
+			body = append(body, ',')
+		}
+		var err error
+		if body, err = event.appendJSON(body, fmt.Sprintf("events[%d].", i)); err != nil {
+			return nil, err
+		}
+	}
+	reply, err := fetch[Page[Receipt]](ctx, c, call{
+		method: http.MethodPost, path: "/v1/events/batch", body: append(body, "]}"...), repeatable: true,
+	})
+	if err == nil && len(reply.Data) != len(events) {
+		return nil, errNotSealpost
+	}
+	return reply.Data, err
+}
+
+// appendJSON writes the event with an idempotency key. Place goes before the field that an error names.
+func (e NewEvent) appendJSON(dst []byte, place string) ([]byte, error) {
+	switch {
+	case len(e.Data) == 0:
+		return nil, invalid(place+"data", "is required; it can be any JSON value")
+	case !json.Valid(e.Data):
+		return nil, invalid(place+"data", "is not one JSON value: "+json.Unmarshal(e.Data, new(any)).Error())
+	case !utf8.Valid(e.Data):
+		return nil, invalid(place+"data", "is not valid UTF-8")
+	// encoding/json would replace the bad bytes, and so could make two values one.
+	case !utf8.ValidString(e.Account):
+		return nil, invalid(place+"account", "is not valid UTF-8")
+	case !utf8.ValidString(e.IdempotencyKey):
+		return nil, invalid(place+"idempotency_key", "is not valid UTF-8")
+	}
+	if strings.TrimSpace(e.IdempotencyKey) == "" {
+		e.IdempotencyKey = rand.Text()
+	}
+	return appendWithData(dst, struct {
+		Event   string `json:"event"`
+		Account string `json:"account,omitempty"`
+		Key     string `json:"idempotency_key"`
+	}{e.Event, e.Account, e.IdempotencyKey}, e.Data)
+}
+
+// appendWithData adds "data" to an object by hand, because encoding/json would compact it.
+func appendWithData(dst []byte, object any, data []byte) ([]byte, error) {
+	head, err := marshal(object)
+	if err != nil {
+		return nil, err
+	}
+	dst = append(append(dst, head[:len(head)-1]...), `,"data":`...)
+	return append(append(dst, data...), '}'), nil
+}
