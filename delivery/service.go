@@ -45,6 +45,8 @@ type Config struct {
 
 	// Worker makes this node send. Without it, it only stores and reads.
 	Worker bool
+	// Alone says that no other node runs, so that Start need not wait for the leases of a killed one.
+	Alone bool
 	// Brand is the middle of our header names; "Ariftly".
 	Brand   string
 	Version string
@@ -161,6 +163,11 @@ func (s *Service) Start(ctx context.Context) error {
 	}
 	if s.river == nil {
 		return nil
+	}
+	if s.cfg.Alone {
+		if err := lane.ExpireLeases(ctx, s.db); err != nil {
+			return err
+		}
 	}
 	if err := s.river.Start(context.WithoutCancel(ctx)); err != nil {
 		return fmt.Errorf("start River: %w", err)

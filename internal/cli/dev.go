@@ -47,6 +47,7 @@ func (c *devCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	cfg.Guard.AllowNetworks = append(cfg.Guard.AllowNetworks, "127.0.0.0/8", "::1/128")
+	cfg.Delivery.Alone = true
 
 	show := &demo{databaseURL: cfg.DatabaseURL, credentialsFile: filepath.Join(c.DataDir, "credentials.env")}
 	defer show.close()

@@ -212,6 +212,12 @@ func (l *leases) sweep(ctx context.Context) (more bool, err error) {
 	return err == nil && count == sweepLimit, err
 }
 
+// ExpireLeases lets the next sweep end every lease. No holder may be alive.
+func ExpireLeases(ctx context.Context, q db.Querier) error {
+	_, err := q.Exec(ctx, `UPDATE sealpost.lanes SET wake_at = now() WHERE lease IS NOT NULL`)
+	return err
+}
+
 // Changed tells the lanes' holders to read everything anew, or gives idle lanes a job, once the
 // transaction of q commits.
 func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
