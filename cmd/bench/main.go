@@ -1,0 +1,144 @@
+// Bench measures the real sealpost binary on a PostgreSQL with default settings, beside a relay that
+// signs and forwards but stores nothing. All its traffic stays on loopback. Run it from the
+// repository, on a quiet machine:
+//
+//	go run ./cmd/bench                 # the quick measures
+//	go run ./cmd/bench all             # about half an hour
+//	go run ./cmd/bench one --profile . # with CPU and heap profiles of the server
+//
+// SEALPOST_* variables reach the server. Memory and CPU figures need Linux.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+type options struct {
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,growth,idle,hanging,hanging-large,soak" help:"Any of ${enum}; by default those before growth."`
+
+	Runs       int  `default:"3" help:"Runs to take a median of."`
+	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
+	Clients    int  `default:"64" help:"Publishers at once."`
+	Tenants    int  `default:"1000" help:"Tenants in the measure of that name."`
+	TenantKeys bool `help:"Publish with tenants' keys, whose calls enter the request history, instead of the operator's."`
+
+	LatencyFor    time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
+	Stored        []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
+	Subscriptions int           `default:"10000" help:"idle: how many subscriptions."`
+	IdleFor       time.Duration `default:"60s" help:"idle: how long to watch."`
+	Hanging       int           `default:"1000" help:"hanging: receivers that never answer."`
+	Backlog       int           `default:"100000" help:"hanging: events waiting for one of them."`
+	LargeBacklog  int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
+	SoakFor       time.Duration `default:"10m" help:"soak: how long."`
+	SoakRetention time.Duration `default:"1m" help:"soak: the server's retention."`
+
+	Binary     string        `type:"existingfile" help:"The sealpost to measure; built from this checkout if not set."`
+	Profile    string        `type:"existingdir" placeholder:"DIR" help:"Write the server's CPU and heap profiles here. This slows it a little."`
+	ProfileFor time.Duration `default:"5s" help:"The length of a CPU profile."`
+
+	Relay []string `hidden:"" help:"Be the relay, and forward to these URLs."`
+}
+
+// Validate is called by kong.
+func (o *options) Validate() error {
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging}, o.Stored...)
+	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
+		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
+	}
+	return nil
+}
+
+var measures = []struct {
+	name string
+	// quick measures run when none is named.
+	quick bool
+	run   func(*bench, context.Context) error
+}{
+	{"one", true, (*bench).oneSubscription},
+	{"ten", true, (*bench).tenSubscriptions},
+	{"tenants", true, (*bench).manyTenants},
+	{"batch", true, (*bench).batches},
+	{"latency", true, (*bench).latency},
+	{"growth", false, (*bench).growth},
+	{"idle", false, (*bench).idle},
+	{"hanging", false, (*bench).hangingSmall},
+	{"hanging-large", false, (*bench).hangingLarge},
+	{"soak", false, (*bench).soak},
+}
+
+func main() {
+	var opts options
+	parsed := kong.Parse(&opts, kong.Name("bench"), kong.Description("Measure Sealpost on this machine."))
+	if opts.Relay != nil {
+		parsed.FatalIfErrorf(serveRelay(opts.Relay))
+		return
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	parsed.FatalIfErrorf(run(ctx, opts))
+}
+
+func run(ctx context.Context, opts options) error {
+	b, err := setUp(ctx, opts)
+	if err != nil {
+		return err
+	}
+	defer b.close()
+	var postgres string
+	if err := b.query(ctx, "postgres", `SHOW server_version`, &postgres); err != nil {
+		return err
+	}
+	fmt.Printf("%d cores, %s/%s, %s, PostgreSQL %s; %d clients, medians of %d runs\n",
+		runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version(), postgres, opts.Clients, opts.Runs)
+	for _, measure := range measures {
+		named := slices.Contains(opts.Measures, measure.name) || slices.Contains(opts.Measures, "all")
+		if named || measure.quick && len(opts.Measures) == 0 {
+			b.measure = measure.name
+			if err := measure.run(b, ctx); err != nil {
+				return fmt.Errorf("%s: %w", measure.name, err)
+			}
+		}
+	}
+	return nil
+}
+
+func heading(format string, args ...any) { fmt.Printf("\n"+format+"\n", args...) }
+
+func report(label, format string, args ...any) {
+	fmt.Printf("  %-34s %s\n", label, fmt.Sprintf(format, args...))
+}
+
+// quantile returns the value below which the given share of values lies.
+func quantile[T ~int64 | ~float64](values []T, share float64) T {
+	sorted := slices.Sorted(slices.Values(values))
+	return sorted[min(int(share*float64(len(sorted))), len(sorted)-1)]
+}
+
+func median[T ~int64 | ~float64](values []T) T { return quantile(values, 0.5) }
+
+func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }
+
+func mebibytes(bytes int64) string {
+	if bytes == 0 {
+		return "not measured"
+	}
+	return fmt.Sprintf("%.0f MiB", float64(bytes)/(1<<20))
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

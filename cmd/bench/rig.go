@@ -1,0 +1,206 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/localdb"
+	"github.com/sealpost/sealpost/internal/seal"
+)
+
+// bench is what all measures share.
+type bench struct {
+	options
+	measure  string
+	postgres *localdb.Server
+	buildDir string
+	client   *http.Client
+}
+
+const database = "bench"
+
+func setUp(ctx context.Context, opts options) (_ *bench, err error) {
+	b := &bench{options: opts, client: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: opts.Clients}}}
+	defer func() {
+		if err != nil {
+			b.close()
+		}
+	}()
+	if b.Binary == "" {
+		if b.buildDir, err = os.MkdirTemp("", "sealpost-bench-"); err != nil {
+			return nil, err
+		}
+		b.Binary = filepath.Join(b.buildDir, "sealpost")
+		build := exec.CommandContext(ctx, "go", "build", "-o", b.buildDir, "github.com/sealpost/sealpost/cmd/sealpost")
+		if out, err := build.CombinedOutput(); err != nil {
+			return nil, fmt.Errorf("build sealpost: %w\n%s", err, out)
+		}
+	}
+	b.postgres, err = localdb.Start(ctx, localdb.Config{})
+	return b, err
+}
+
+func (b *bench) close() {
+	if b.postgres != nil {
+		_ = b.postgres.Close()
+	}
+	_ = os.RemoveAll(b.buildDir)
+}
+
+// query runs one statement, and scans its row if there is somewhere to put it.
+func (b *bench) query(ctx context.Context, database, sql string, into ...any) error {
+	conn, err := pgx.Connect(ctx, b.postgres.URL(database))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(ctx) }()
+	if into == nil {
+		_, err = conn.Exec(ctx, sql)
+		return err
+	}
+	return conn.QueryRow(ctx, sql).Scan(into...)
+}
+
+// dropDatabase also makes a checkpoint, so that no run pays for the one before.
+func (b *bench) dropDatabase(ctx context.Context) error {
+	return b.query(ctx, "postgres", `DROP DATABASE IF EXISTS `+database+` WITH (FORCE)`)
+}
+
+func (b *bench) tableBytes(ctx context.Context) (bytes int64, err error) {
+	err = b.query(ctx, database, `SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
+		WHERE relnamespace = 'sealpost'::regnamespace AND relkind = 'r'`, &bytes)
+	return bytes, err
+}
+
+// process is Sealpost or the relay.
+type process struct {
+	url, metricsURL string
+	cmd             *exec.Cmd
+}
+
+// launch starts a server and waits for the log line that says where it serves. Warnings and errors
+// are passed on.
+func launch(cmd *exec.Cmd) (*process, error) {
+	log, err := cmd.StderrPipe()
+	if err != nil {
+		return nil, err
+	}
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	serving := make(chan *process, 1)
+	go func() {
+		defer close(serving)
+		for lines := bufio.NewScanner(log); lines.Scan(); {
+			var entry struct{ Level, Msg, URL, Metrics string }
+			_ = json.Unmarshal(lines.Bytes(), &entry) // what is not JSON is passed on
+			if entry.Msg == "serving" {
+				serving <- &process{url: entry.URL, metricsURL: entry.Metrics, cmd: cmd}
+			} else if entry.Level != "INFO" {
+				fmt.Fprintln(os.Stderr, lines.Text())
+			}
+		}
+	}()
+	if p := <-serving; p != nil {
+		return p, nil
+	}
+	return nil, errors.Join(errors.New("the server ended before it served"), cmd.Wait())
+}
+
+func (p *process) pid() int { return p.cmd.Process.Pid }
+
+func (p *process) kill() {
+	_ = p.cmd.Process.Kill()
+	_ = p.cmd.Wait()
+}
+
+// node is Sealpost on an empty database, with a receiver for it.
+type node struct {
+	*process
+	*bench
+	operatorKey string
+	receiver    *receiver
+	tenants     int
+}
+
+// withNode gives fn a new node. Each event is expected at fanOut subscriptions.
+func (b *bench) withNode(ctx context.Context, fanOut int, fn func(*node) error, settings ...string) error {
+	if err := b.dropDatabase(ctx); err != nil {
+		return err
+	}
+	url, err := b.postgres.EnsureDatabase(ctx, database)
+	if err != nil {
+		return err
+	}
+	env := append(os.Environ(), "SEALPOST_DATABASE_URL="+url, "SEALPOST_MASTER_KEY="+seal.NewMasterKey(),
+		"SEALPOST_LISTEN=127.0.0.1:0", "SEALPOST_ALLOW_NETWORKS=127.0.0.0/8", "SEALPOST_METRICS_LISTEN=127.0.0.1:0",
+		"SEALPOST_PROFILING=true", "SEALPOST_LOG_FORMAT=json", "SEALPOST_LOG_LEVEL=info")
+	bootstrap, serve := exec.CommandContext(ctx, b.Binary, "bootstrap"), exec.CommandContext(ctx, b.Binary, "serve")
+	bootstrap.Env, bootstrap.Stderr, serve.Env = env, os.Stderr, append(env, settings...)
+	key, err := bootstrap.Output()
+	if err != nil {
+		return fmt.Errorf("bootstrap: %w", err)
+	}
+	n := &node{bench: b, operatorKey: strings.TrimSpace(string(key))}
+	if n.receiver, err = startReceiver(fanOut); err != nil {
+		return err
+	}
+	defer n.receiver.close()
+	if n.process, err = launch(serve); err != nil {
+		return err
+	}
+	defer n.kill()
+	return fn(n)
+}
+
+// profiled runs fn, and takes the node's profiles meanwhile if they were asked for.
+func (n *node) profiled(ctx context.Context, fn func() error) error {
+	if n.Profile == "" {
+		return fn()
+	}
+	done := make(chan error, 1)
+	go func() {
+		done <- errors.Join(
+			n.saveProfile(ctx, "cpu", fmt.Sprintf("profile?seconds=%.0f", n.ProfileFor.Seconds())),
+			n.saveProfile(ctx, "heap", "heap"))
+	}()
+	return errors.Join(fn(), <-done)
+}
+
+func (n *node) saveProfile(ctx context.Context, kind, path string) error {
+	profile, err := fetch(ctx, n.client, http.MethodGet, n.metricsURL+"/debug/pprof/"+path, http.Header{}, nil)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(n.Profile, n.measure+"."+kind+".prof"), profile, 0o644)
+}
+
+// fetch returns the body of a 2xx answer.
+func fetch(ctx context.Context, client *http.Client, method, url string, header http.Header, body io.Reader) ([]byte, error) {
+	req, err := http.NewRequestWithContext(ctx, method, url, body)
+	if err != nil {
+		return nil, err
+	}
+	req.Header = header
+	resp, err := client.Do(req)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = resp.Body.Close() }()
+	answer, err := io.ReadAll(resp.Body)
+	if err == nil && resp.StatusCode/100 != 2 {
+		err = fmt.Errorf("%s %s: %s: %.300s", method, req.URL.Path, resp.Status, answer)
+	}
+	return answer, err
+}

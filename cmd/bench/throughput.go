@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+)
+
+// shape is a kind of traffic.
+type shape struct {
+	tenants, fanOut int
+	batched         bool
+}
+
+func (b *bench) oneSubscription(ctx context.Context) error {
+	heading("One subscription")
+	return b.throughput(ctx, shape{tenants: 1, fanOut: 1})
+}
+
+func (b *bench) tenSubscriptions(ctx context.Context) error {
+	heading("Ten subscriptions per event")
+	return b.throughput(ctx, shape{tenants: 1, fanOut: 10})
+}
+
+func (b *bench) manyTenants(ctx context.Context) error {
+	heading("%d tenants with one subscription each", b.Tenants)
+	return b.throughput(ctx, shape{tenants: b.Tenants, fanOut: 1})
+}
+
+func (b *bench) batches(ctx context.Context) error {
+	heading("One subscription, %d clients with batches of %d", batchClients, batchEvents)
+	return b.throughput(ctx, shape{tenants: 1, fanOut: 1, batched: true})
+}
+
+// throughput alternates the relay and Sealpost, so that a drift of the machine touches both.
+func (b *bench) throughput(ctx context.Context, s shape) error {
+	var relayed, delivered, accepted []float64
+	var ours, theirs []time.Duration
+	var stored, peaks []int64
+	duplicates := 0
+	for range b.Runs {
+		if !s.batched {
+			baseline, err := b.relayRates(ctx, s)
+			if err != nil {
+				return fmt.Errorf("relay: %w", err)
+			}
+			relayed = append(relayed, baseline.delivered)
+		}
+		err := b.withNode(ctx, s.fanOut, func(n *node) error {
+			got, used, err := n.measureRates(ctx, s)
+			if err != nil {
+				return err
+			}
+			delivered, accepted = append(delivered, got.delivered), append(accepted, got.accepted)
+			ours = append(ours, used.sealpost/time.Duration(got.deliveries))
+			theirs = append(theirs, used.postgres/time.Duration(got.deliveries))
+			bytes, err := b.tableBytes(ctx)
+			total := n.receiver.now()
+			stored, peaks = append(stored, bytes/int64(total.arrived)), append(peaks, n.peakMemory())
+			duplicates += total.duplicates
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	report("deliveries a second", "%s", spread(delivered))
+	if !s.batched {
+		report("the relay's", "%s", spread(relayed))
+		report("share of the relay", "%.0f%%", 100*median(delivered)/median(relayed))
+	}
+	report("events accepted a second", "%s", spread(accepted))
+	report("CPU per delivery", "Sealpost %v, PostgreSQL %v", median(ours).Round(time.Microsecond), median(theirs).Round(time.Microsecond))
+	report("peak memory, highest run", "%s", mebibytes(slices.Max(peaks)))
+	report("bytes stored per delivery", "%d", median(stored))
+	report("duplicates", "%d", duplicates)
+	return nil
+}
+
+func spread(rates []float64) string {
+	return fmt.Sprintf("%.0f (%.0f to %.0f)", median(rates), slices.Min(rates), slices.Max(rates))
+}
+
+// rates are per second, from the first publish to the last answer and to the last arrival.
+type rates struct {
+	accepted, delivered float64
+	deliveries          int
+}
+
+// timeEvents publishes events and waits for all their deliveries.
+func timeEvents(ctx context.Context, l *load, r *receiver, events int, batched bool) (rates, error) {
+	publish := l.publish
+	if batched {
+		publish = l.inBatches
+	}
+	start := time.Now()
+	if err := publish(ctx, events); err != nil {
+		return rates{}, err
+	}
+	got := rates{accepted: float64(events) / time.Since(start).Seconds(), deliveries: events * r.fanOut}
+	end, err := r.awaitAll(ctx, l)
+	got.delivered = float64(got.deliveries) / end.last.Sub(start).Seconds()
+	return got, err
+}
+
+// events returns the sizes of a run and of its warm-up, which reaches every tenant.
+func (b *bench) events(s shape) (measured, warmUp int) {
+	measured = max(1, b.Deliveries/s.fanOut)
+	return measured, max(s.tenants, measured/20)
+}
+
+func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cpu, err error) {
+	tenants, err := n.addTenants(ctx, s.tenants, n.receiver.urls())
+	if err != nil {
+		return got, used, err
+	}
+	l := n.newLoad(n.url, tenants, smallEvent)
+	measured, warmUp := n.events(s)
+	if _, err := timeEvents(ctx, l, n.receiver, warmUp, s.batched); err != nil {
+		return got, used, err
+	}
+	err = n.profiled(ctx, func() (err error) {
+		before := n.cpuSince(cpu{})
+		got, err = timeEvents(ctx, l, n.receiver, measured, s.batched)
+		used = n.cpuSince(before)
+		return err
+	})
+	return got, used, err
+}
+
+func (b *bench) relayRates(ctx context.Context, s shape) (rates, error) {
+	// Otherwise PostgreSQL would still be vacuuming the last run's tables, at the relay's expense.
+	if err := b.dropDatabase(ctx); err != nil {
+		return rates{}, err
+	}
+	r, err := startReceiver(s.fanOut)
+	if err != nil {
+		return rates{}, err
+	}
+	defer r.close()
+	relay, err := startRelay(ctx, r.urls())
+	if err != nil {
+		return rates{}, err
+	}
+	defer relay.kill()
+	l := b.newLoad(relay.url, []tenant{{publisher: http.Header{}}}, smallEvent)
+	measured, warmUp := b.events(s)
+	if _, err := timeEvents(ctx, l, r, warmUp, false); err != nil {
+		return rates{}, err
+	}
+	return timeEvents(ctx, l, r, measured, false)
+}
