@@ -18,11 +18,12 @@ const prefix = "whsec_"
 // cannot sign: get one from GenerateSecret or ParseSecret.
 type Secret struct{ keys *keys }
 
-// keys holds the key of each scheme. Behind a pointer, they stay out of whatever prints a Secret by reflection.
-type keys struct{ text, standard key }
+// keys holds the key of each scheme. They are two pointers away from a Secret, because fmt follows
+// one when it prints an unexported field with the wrong verb.
+type keys struct{ text, standard *key }
 
 func newSecret(text string, standard []byte) Secret {
-	return Secret{&keys{text: key{bytes: []byte(text)}, standard: key{bytes: standard}}}
+	return Secret{&keys{text: &key{bytes: []byte(text)}, standard: &key{bytes: standard}}}
 }
 
 // GenerateSecret returns "whsec_" and the base64 of 32 random bytes.
