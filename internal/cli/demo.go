@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"sync"
@@ -17,6 +16,7 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
+	"github.com/sealpost/sealpost/verify"
 )
 
 const (
@@ -25,12 +25,14 @@ const (
 	demoMark = "sealpost_dev"
 	// sampleWait is how long the instructions wait for the sample, so that they come last.
 	sampleWait = 15 * time.Second
+	// demoMaxBody leaves room for whatever size of event the node is set to accept.
+	demoMaxBody = 1 << 30
 )
 
 // demo is what `sealpost dev` shows: a receiver of its own, a sample event and what to try next.
 type demo struct {
-	databaseURL, credentialsFile string
-	receiver                     *http.Server
+	databaseURL, credentialsFile, brand string
+	receiver                            *http.Server
 }
 
 func (d *demo) run(ctx context.Context, node *server.Node, keys devKeys) error {
@@ -82,6 +84,17 @@ func waitForSample(ctx context.Context, arrived <-chan struct{}) {
 
 // startReceiver listens on loopback and prints each delivery. The first one closes arrived.
 func (d *demo) startReceiver(secret signing.Secret) (url string, arrived <-chan struct{}, err error) {
+	// A receiver needs only the first. This one shows that both signatures hold.
+	cfg := verify.Config{Secrets: []string{secret.Text()}, Brand: d.brand, MaxBody: demoMaxBody}
+	timestamped, err := verify.New(cfg)
+	if err != nil {
+		return "", nil, err
+	}
+	cfg.BodyOnly = true
+	bodyOnly, err := verify.New(cfg)
+	if err != nil {
+		return "", nil, err
+	}
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return "", nil, err
@@ -89,16 +102,11 @@ func (d *demo) startReceiver(secret signing.Secret) (url string, arrived <-chan 
 	first := make(chan struct{})
 	announce := sync.OnceFunc(func() { close(first) })
 	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		if r.Header.Get("X-Ariftly-Signature") != secret.SignBody(body) {
-			w.WriteHeader(http.StatusUnauthorized)
-			return
-		}
-		fmt.Printf("  %s arrived, signature verified\n", r.Header.Get("webhook-id"))
+		fmt.Printf("  %s arrived, signature verified\n", verify.EventID(r.Context()))
 		announce()
 		w.WriteHeader(http.StatusNoContent)
 	})
-	d.receiver = &http.Server{Handler: handler, ReadTimeout: 10 * time.Second}
+	d.receiver = &http.Server{Handler: bodyOnly.Middleware(timestamped.Middleware(handler)), ReadTimeout: 10 * time.Second}
 	go func() { _ = d.receiver.Serve(socket) }() // returns when closed
 	return "http://" + socket.Addr().String() + "/demo", first, nil
 }

@@ -49,7 +49,7 @@ func (c *devCommand) Run(ctx context.Context) (err error) {
 	cfg.Guard.AllowNetworks = append(cfg.Guard.AllowNetworks, "127.0.0.0/8", "::1/128")
 	cfg.Delivery.Alone = true
 
-	show := &demo{databaseURL: cfg.DatabaseURL, credentialsFile: filepath.Join(c.DataDir, "credentials.env")}
+	show := &demo{databaseURL: cfg.DatabaseURL, brand: cfg.Delivery.Brand, credentialsFile: filepath.Join(c.DataDir, "credentials.env")}
 	defer show.close()
 	return runNode(ctx, cfg, func(node *server.Node) error {
 		keys, err := prepareKeys(ctx, node, show.credentialsFile)
