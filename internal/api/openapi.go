@@ -15,6 +15,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/input"
 )
 
@@ -81,8 +82,8 @@ func (d document) addShared() {
 		"X-RateLimit-Reset":     {Schema: number, Description: "When the minute ends, in Unix seconds."},
 	}
 	codes := map[int][]string{}
-	for _, code := range slices.Sorted(maps.Keys(statuses)) {
-		codes[statuses[code]] = append(codes[statuses[code]], string(code))
+	for _, code := range fault.Codes() {
+		codes[code.Status()] = append(codes[code.Status()], string(code))
 	}
 	d.Components.Responses = map[string]*huma.Response{}
 	for status, names := range codes {

@@ -18,26 +18,6 @@ import (
 // smallReply is about what a socket takes without waiting for its reader.
 const smallReply = 64 << 10
 
-var statuses = map[fault.Code]int{
-	fault.InvalidRequest:        http.StatusBadRequest,
-	fault.HTTPSRequired:         http.StatusBadRequest,
-	fault.Unauthorized:          http.StatusUnauthorized,
-	fault.TokenExpired:          http.StatusUnauthorized,
-	fault.InsufficientScope:     http.StatusForbidden,
-	fault.SandboxHeaderRequired: http.StatusForbidden,
-	fault.AccountNotPermitted:   http.StatusForbidden,
-	fault.TenantSuspended:       http.StatusForbidden,
-	fault.PlanRequired:          http.StatusForbidden,
-	fault.NotFound:              http.StatusNotFound,
-	fault.MethodNotAllowed:      http.StatusMethodNotAllowed,
-	fault.Conflict:              http.StatusConflict,
-	fault.LimitReached:          http.StatusConflict,
-	fault.TooLarge:              http.StatusRequestEntityTooLarge,
-	fault.RateLimited:           http.StatusTooManyRequests,
-	fault.Unavailable:           http.StatusServiceUnavailable,
-	fault.Internal:              http.StatusInternalServerError,
-}
-
 var (
 	errDatabase = fault.Busy("the database cannot be reached or is too slow; try again shortly")
 	errInternal = fault.New(fault.Internal, "Sealpost failed; its log has the cause under this request id")
@@ -78,9 +58,9 @@ func (c *call) shown(err error) *fault.Error {
 
 // writeFault sends e and returns its status.
 func writeFault(w http.ResponseWriter, e *fault.Error) int {
-	status, known := statuses[e.Code]
-	if !known {
-		e, status = errInternal, http.StatusInternalServerError
+	status := e.Code.Status()
+	if status == http.StatusInternalServerError {
+		e = errInternal
 	}
 	detail := errorDetail{
 		Code: e.Code, Message: e.Error(), RequestID: access.RequestID(w), Field: e.Field, RequiredScope: e.RequiredScope,

@@ -1,5 +1,5 @@
-// Package fault holds the errors that Sealpost shows to its callers. The API maps each code to an
-// HTTP status in one place; any other error is a fault of ours and is never shown.
+// Package fault holds the errors that Sealpost shows to its callers. Each code has one HTTP status;
+// any other error is a fault of ours and is never shown.
 package fault
 
 import (
