@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/api"
 	"github.com/sealpost/sealpost/internal/catalogue"
+	"github.com/sealpost/sealpost/internal/console"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/telemetry"
@@ -119,6 +120,10 @@ func (n *Node) handler() http.Handler {
 		Ready: n.DB.Ping, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
 		Limits: n.cfg.Limits, Logger: n.log,
 	}
+	cfg.Console = console.New(console.Config{
+		Access: n.Access, Subscriptions: cfg.Subscriptions, Delivery: n.Delivery, Catalogue: n.Catalogue,
+		Keyring: n.cfg.Keyring, Brand: cfg.Brand, Logger: n.log,
+	})
 	cfg.Limits.Data, cfg.Limits.BatchEvents = n.cfg.Delivery.MaxDataBytes, n.cfg.Delivery.MaxBatchEvents
 	if n.metrics != nil {
 		cfg.Observe = n.metrics.ObserveRequest

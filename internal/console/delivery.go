@@ -1,0 +1,82 @@
+package console
+
+import (
+	"slices"
+	"time"
+
+	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+// maxAttempts is twice what one set of attempts can hold; only retries by hand make more.
+const maxAttempts = 100
+
+func deliveryPath(id string) string { return root + "/deliveries/" + id }
+
+type deliveryDetail struct {
+	deliveryRow
+	// Attempts are newest first, and Earlier is how many they leave out.
+	Attempts []delivery.Attempt
+	Earlier  int
+	Payload  jsonView
+	Curl     curlCommands
+}
+
+// Last returns the newest attempt, or nil.
+func (d deliveryDetail) Last() *delivery.Attempt {
+	if len(d.Attempts) == 0 {
+		return nil
+	}
+	return &d.Attempts[0]
+}
+
+// Due reports whether the next attempt's time has come.
+func (d deliveryDetail) Due() bool {
+	return d.NextAttemptAt != nil && time.Until(*d.NextAttemptAt) < time.Second
+}
+
+// RefreshSeconds is short only while an attempt is about to be made.
+func (d deliveryDetail) RefreshSeconds() int {
+	if d.NextAttemptAt != nil && time.Until(*d.NextAttemptAt) < time.Minute && d.To != nil && d.To.Status == subscriptions.Active {
+		return 1
+	}
+	return 10
+}
+
+func (v *visit) deliveryPage() error {
+	d, err := v.Delivery.Delivery(v.ctx, v.space, v.id())
+	if err != nil {
+		return err
+	}
+	detail := deliveryDetail{deliveryRow: deliveryRow{Delivery: d.Delivery}, Earlier: max(len(d.Attempts)-maxAttempts, 0)}
+	detail.Attempts = d.Attempts[detail.Earlier:]
+	slices.Reverse(detail.Attempts)
+
+	var sub *subscriptions.Subscription
+	if found, err := v.Subscriptions.Get(v.ctx, v.space, d.WebhookID); err == nil {
+		sub, detail.To = &found, &subscriptionRow{Subscription: found}
+	} else if !fault.Is(err, fault.NotFound) {
+		return err
+	}
+	if !v.refreshing() {
+		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, v.Brand)
+	}
+	return v.render("delivery", d.Event, detail)
+}
+
+func (v *visit) downloadPayload() error {
+	d, err := v.Delivery.Delivery(v.ctx, v.space, v.id())
+	if err != nil {
+		return err
+	}
+	return v.download(d.ID, []byte(d.Payload))
+}
+
+func (v *visit) retry() error {
+	d, err := v.Delivery.Retry(v.ctx, v.space, v.id())
+	if err != nil {
+		return err
+	}
+	return v.tell(deliveryPath(d.ID), note{Text: "Retry requested."})
+}

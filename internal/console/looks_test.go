@@ -1,0 +1,111 @@
+package console_test
+
+import (
+	"flag"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+)
+
+var screenshots = flag.String("screenshots", "", "write a picture of every page, wide and narrow, light and dark, into this `folder`")
+
+// unfinished lists what is wrong with the open page: anything that sticks out sideways, and controls without a name.
+const unfinished = `[
+	...(document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : []),
+	...[...document.querySelectorAll("main .card > *")].filter((part) => part.offsetWidth > part.parentElement.offsetWidth)
+		.map((part) => part.tagName + " is wider than its card"),
+	...[...document.querySelectorAll("input:not([type=hidden]), select, textarea")].filter((c) => !c.labels.length && !c.ariaLabel)
+		.map((control) => control.name + " has no label"),
+	...(document.querySelectorAll("h1").length === 1 ? [] : ["the page needs one h1"]),
+]`
+
+// look checks the open page at a desk's width and a phone's.
+func (b *tab) look(name string) {
+	b.t.Helper()
+	for _, width := range []int64{1280, 800, 360} {
+		run(b, chromedp.EmulateViewport(width, 900))
+		if faults := run(b, chromedp.Evaluate[[]string](unfinished)); len(faults) > 0 {
+			b.t.Errorf("%s at %d pixels: %q", name, width, faults)
+		}
+		if *screenshots != "" && width != 800 {
+			b.photograph(fmt.Sprintf("%s-%d", name, width))
+		}
+	}
+}
+
+func (b *tab) photograph(name string) {
+	for _, scheme := range []string{"dark", "light"} {
+		media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
+		if _, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, media); err != nil {
+			b.t.Fatal(err)
+		}
+		if err := os.WriteFile(filepath.Join(*screenshots, name+"-"+scheme+".png"), run(b, chromedp.FullScreenshot(100)), 0o600); err != nil {
+			b.t.Fatal(err)
+		}
+	}
+}
+
+func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
+	b, s := newTab(t), newSite(t, sendsNothing)
+	h := s.makeHistory(t, 6000, 25, func(name string) string { return "https://" + name + ".acme.example" })
+	waiting := s.api.Do(t, "GET", "/v1/deliveries?status=pending", nil)
+	key := s.api.Want(t, http.StatusCreated, "POST", "/v1/keys", object{"name": "Reporting job", "expires_at": "2099-01-01"}).Text("id")
+	s.api.Do(t, "GET", "/v1/webhooks/wh_unknown", nil)
+	s.Access.Flush(t.Context())
+	look := func(name, path string) {
+		t.Helper()
+		b.open(s.URL + "/console" + path)
+		b.look(name)
+	}
+
+	look("sign-in", "/sign-in")
+	link := s.link(everyScope...)
+	b.open(link)
+	b.look("link")
+	b.activate("main button")
+	b.look("overview")
+	look("deliveries", "/deliveries")
+	look("deliveries-refused", "/deliveries?since=2026-01-02&response_status=5xx")
+	look("delivery", "/deliveries/"+waiting.Text("data.1.id"))
+	look("subscriptions", "/subscriptions")
+	look("subscription", "/subscriptions/"+h.failing)
+	for _, action := range []string{"edit", "rotate", "replay", "delete"} {
+		look("subscription-"+action, "/subscriptions/"+h.healthy+"/"+action)
+	}
+	look("subscription-new", "/subscriptions/new")
+	b.keys("#f-events", "invoice.paid")
+	b.keys("#f-url", "https://shop.acme.example/webhooks")
+	b.activate("#save")
+	b.look("subscription-created")
+	look("events", "/events")
+	look("event", "/events/"+waiting.Text("data.1.event_id"))
+	look("event-types", "/event-types")
+	look("key-new", "/keys/new")
+	b.keys("#f-name", "Storefront")
+	b.activate("main .primary")
+	b.look("keys")
+	look("key-rotate", "/keys/"+key+"/rotate")
+	look("key-revoke", "/keys/"+key+"/revoke")
+	look("requests", "/requests")
+	look("not-found", "/deliveries/dlv_unknown")
+	b.open(link)
+	b.look("link-used")
+
+	b.open(s.URL + "/console/sign-in")
+	b.keys("#f-key", s.Operator.Key)
+	b.activate("main button")
+	b.look("tenants")
+	look("tenant-new", "/tenants/new")
+	look("tenant-edit", "/tenants/acme/edit")
+	look("tenant-erase", "/tenants/acme/erase")
+	look("choose-tenant", "/deliveries")
+	b.open(s.URL + "/console/tenants?q=acme")
+	b.activate("main button[value=test]")
+	b.keys(".tenant summary", "\r")
+	b.look("empty")
+}

@@ -1,0 +1,228 @@
+package console
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/sealpost/sealpost/internal/catalogue"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+// seenField holds a digest of each field as the edit form first showed it. Only the fields that
+// differ from it are saved, so that a form undoes nothing that changed while it was open, and a
+// browser's rewriting of line ends changes nothing.
+const seenField = "seen"
+
+// settings says how each field of the form is filled from a subscription and read into a change.
+var settings = []struct {
+	name  string
+	write func(subscriptions.Subscription) string
+	read  func(f *form, name string, c *subscriptions.Change)
+}{
+	{"url", func(s subscriptions.Subscription) string { return s.URL },
+		func(f *form, name string, c *subscriptions.Change) { c.URL = patch.Set(f.text(name)) }},
+	{"description", func(s subscriptions.Subscription) string { return s.Description },
+		func(f *form, name string, c *subscriptions.Change) { c.Description = patch.Set(f.text(name)) }},
+	{"status", func(s subscriptions.Subscription) string { return s.Status },
+		func(f *form, name string, c *subscriptions.Change) { c.Status = f.word(name) }},
+	{"format", func(s subscriptions.Subscription) string { return s.Format },
+		func(f *form, name string, c *subscriptions.Change) { c.Format = f.word(name) }},
+	{"filter", func(s subscriptions.Subscription) string {
+		return orEmpty(s.Filter, func(text string) string { return text })
+	},
+		func(f *form, name string, c *subscriptions.Change) { c.Filter = patch.Set(f.exact(name)) }},
+	{"accounts", func(s subscriptions.Subscription) string { return writeList(s.Accounts) },
+		func(f *form, name string, c *subscriptions.Change) { c.Accounts = patch.Set(f.list(name)) }},
+	{"headers", func(s subscriptions.Subscription) string { return writePairs(s.Headers, ": ") },
+		func(f *form, name string, c *subscriptions.Change) {
+			c.Headers = patch.Set(f.pairs(name, ":", "X-Token: abc123"))
+		}},
+	{"metadata", func(s subscriptions.Subscription) string { return writePairs(s.Metadata, "=") },
+		func(f *form, name string, c *subscriptions.Change) {
+			c.Metadata = patch.Set(f.pairs(name, "=", "team=billing"))
+		}},
+	{"ordered", func(s subscriptions.Subscription) string { return map[bool]string{true: "on"}[s.Ordered] },
+		func(f *form, name string, c *subscriptions.Change) { c.Ordered = patch.Set(f.Has(name, "on")) }},
+	{"max_in_flight", func(s subscriptions.Subscription) string { return strconv.Itoa(s.MaxInFlight) },
+		func(f *form, name string, c *subscriptions.Change) { c.MaxInFlight = f.number(name) }},
+	{"rate_limit_per_second", func(s subscriptions.Subscription) string { return orEmpty(s.RateLimitPerSecond, decimal) },
+		func(f *form, name string, c *subscriptions.Change) { c.RateLimitPerSecond = f.fraction(name) }},
+	{"timeout_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.TimeoutSeconds) },
+		func(f *form, name string, c *subscriptions.Change) { c.TimeoutSeconds = f.number(name) }},
+	{"retry.max_attempts", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.MaxAttempts) },
+		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.MaxAttempts = f.number(name) }},
+	{"retry.initial_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.InitialSeconds) },
+		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.InitialSeconds = f.number(name) }},
+	{"retry.max_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.MaxSeconds) },
+		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.MaxSeconds = f.number(name) }},
+}
+
+func orEmpty[T any](value *T, write func(T) string) string {
+	if value == nil {
+		return ""
+	}
+	return write(*value)
+}
+
+func digest(name, value string) string {
+	return fmt.Sprintf("%.12x", sha256.Sum256([]byte(name+"="+lineEnds.Replace(value))))
+}
+
+func eventsDigest(patterns []string) string {
+	return digest("events", strings.Join(slices.Compact(slices.Sorted(slices.Values(patterns))), " "))
+}
+
+// subscriptionValues fills the form. Patterns that the picker offers no box for go into the text field.
+func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url.Values {
+	values := url.Values{}
+	seen := []string{eventsDigest(sub.Events)}
+	for _, setting := range settings {
+		values.Set(setting.name, setting.write(sub))
+		seen = append(seen, digest(setting.name, setting.write(sub)))
+	}
+	if sub.ID != "" {
+		values.Set(seenField, strings.Join(seen, " "))
+	}
+	var others []string
+	for _, pattern := range sub.Events {
+		if offers(picker, pattern) {
+			values.Add("picked", pattern)
+		} else {
+			others = append(others, pattern)
+		}
+	}
+	values.Set("events", strings.Join(others, ", "))
+	return values
+}
+
+// change reads the fields that the visitor changed.
+func (f *form) change() subscriptions.Change {
+	c := subscriptions.Change{Secret: f.secret(), Retry: patch.Set(subscriptions.RetryChange{})}
+	seen := strings.Fields(f.text(seenField))
+	for _, setting := range settings {
+		if !slices.Contains(seen, digest(setting.name, f.exact(setting.name))) {
+			setting.read(f, setting.name, &c)
+		}
+	}
+	separator := func(r rune) bool { return strings.ContainsRune(`,;"'[] `+"\t\n", r) }
+	var events []string
+	for _, pattern := range slices.Concat(f.values["picked"], strings.FieldsFunc(f.exact("events"), separator)) {
+		if !slices.Contains(events, pattern) && len(events) <= maxPicked {
+			events = append(events, pattern)
+		}
+	}
+	if events == nil {
+		f.refuse(fault.Invalid("events", "choose at least one event, or type its name"))
+	} else if !slices.Contains(seen, eventsDigest(events)) {
+		c.Events = patch.Set(events)
+	}
+	return c
+}
+
+// maxPicked is more patterns than a subscription can hold; reading stops there, and the store refuses them.
+const maxPicked = 2000
+
+func (f *form) word(name string) patch.Field[string] {
+	return patch.Field[string]{Present: true, Null: f.text(name) == "", Value: f.text(name)}
+}
+
+// secret leaves a blank secret to be generated.
+func (f *form) secret() patch.Field[string] { return f.word("secret") }
+
+func (f *form) fraction(name string) patch.Field[float64] {
+	if f.text(name) == "" {
+		return patch.Reset[float64]()
+	}
+	x, err := strconv.ParseFloat(f.text(name), 64)
+	if err != nil {
+		f.refuse(fault.Invalid(name, "must be a number such as 10 or 0.5"))
+	}
+	return patch.Set(x)
+}
+
+// eventGroup is the catalogue's types that share the first part of their names. Pattern covers
+// them all, and is empty for the types whose name has one part.
+type eventGroup struct {
+	Pattern string
+	Types   []catalogue.EventType
+}
+
+func (v *visit) eventGroups() (groups []eventGroup, err error) {
+	types, err := all(func(p page.Request) (page.Page[catalogue.EventType], error) { return v.Catalogue.List(v.ctx, p) })
+	places := map[string]int{}
+	for _, t := range types {
+		var pattern string
+		if family, _, found := strings.Cut(t.Name, "."); found && family != "" {
+			pattern = strings.ToLower(family) + ".*"
+		}
+		if _, known := places[pattern]; !known {
+			places[pattern], groups = len(groups), append(groups, eventGroup{Pattern: pattern})
+		}
+		groups[places[pattern]].Types = append(groups[places[pattern]].Types, t)
+	}
+	return groups, err
+}
+
+func offers(picker []eventGroup, pattern string) bool {
+	return pattern == "*" || slices.ContainsFunc(picker, func(g eventGroup) bool {
+		return g.Pattern == pattern || slices.ContainsFunc(g.Types, func(t catalogue.EventType) bool { return t.Name == pattern })
+	})
+}
+
+type subscriptionForm struct {
+	subscriptionRow
+	Picker []eventGroup
+}
+
+func (v *visit) subscriptionForm(title string, sub subscriptions.Subscription, save func(subscriptions.Change) error) error {
+	picker, err := v.eventGroups()
+	if err != nil {
+		return err
+	}
+	v.start(subscriptionValues(sub, picker))
+	return v.submit(func() error {
+		change := v.form.change()
+		if err := v.form.err(); err != nil {
+			return err
+		}
+		return save(change)
+	}, func() error {
+		return v.render("subscription-form", title, subscriptionForm{subscriptionRow{Subscription: sub}, picker})
+	})
+}
+
+func (v *visit) newSubscription() error {
+	blank := subscriptions.Defaults()
+	blank.Accounts = v.space.Accounts
+	return v.subscriptionForm("New subscription", blank, func(change subscriptions.Change) error {
+		sub, err := v.Subscriptions.Create(v.ctx, v.space, change)
+		if err != nil {
+			return err
+		}
+		return v.tell(subscriptionPath(sub.ID), note{Text: "Subscription created.", Secret: sub.Secret})
+	})
+}
+
+func (v *visit) editSubscription() error {
+	sub, err := v.subscription()
+	if err != nil {
+		return err
+	}
+	return v.subscriptionForm("Edit subscription", sub.Subscription, func(change subscriptions.Change) error {
+		saved, err := v.Subscriptions.Update(v.ctx, v.space, sub.ID, change)
+		if err != nil {
+			return err
+		}
+		if saved.UpdatedAt.Equal(sub.UpdatedAt) {
+			return v.tell(subscriptionPath(sub.ID), note{Text: "Nothing changed."})
+		}
+		return v.tell(subscriptionPath(sub.ID), note{Text: "Changes saved."})
+	})
+}
