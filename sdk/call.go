@@ -76,6 +76,9 @@ func (c *Client) try(ctx context.Context, k call, reply any) error {
 	case reply == nil || json.Unmarshal(text, reply) != nil:
 		return errNotSealpost
 	}
+	if reply, ok := reply.(interface{ readHeader(http.Header) }); ok {
+		reply.readHeader(resp.Header)
+	}
 	return nil
 }
 

@@ -28,7 +28,7 @@ func (e Event) MarshalJSON() ([]byte, error) {
 	head := struct {
 		Receipt
 		Account *string `json:"account"`
-	}{Receipt: Receipt{e.ID, e.Event, e.CreatedAt}}
+	}{Receipt: Receipt{ID: e.ID, Event: e.Event, CreatedAt: e.CreatedAt}}
 	if e.Account != "" {
 		head.Account = &e.Account
 	}

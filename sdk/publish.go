@@ -28,6 +28,8 @@ type Receipt struct {
 	ID        string    `json:"id"`
 	Event     string    `json:"event"`
 	CreatedAt time.Time `json:"created_at"`
+	// Repeated says that the idempotency key had stored it before, so nothing was sent again.
+	Repeated bool `json:"repeated,omitempty"`
 }
 
 // Publish stores an event, once however often the request is retried.
@@ -41,6 +43,10 @@ func (c *Client) Publish(ctx context.Context, event NewEvent) (Receipt, error) {
 		err = errNotSealpost
 	}
 	return receipt, err
+}
+
+func (r *Receipt) readHeader(header http.Header) {
+	r.Repeated = header.Get("Idempotent-Replayed") == "true"
 }
 
 // PublishBatch stores all of the events, in order, or none, and returns their receipts in that
@@ -59,11 +65,19 @@ func (c *Client) PublishBatch(ctx context.Context, events []NewEvent) ([]Receipt
 			return nil, err
 		}
 	}
-	reply, err := fetch[Page[Receipt]](ctx, c, call{
+	reply, err := fetch[struct {
+		Data     []Receipt
+		Repeated []uint
+	}](ctx, c, call{
 		method: http.MethodPost, path: "/v1/events/batch", body: append(body, "]}"...), repeatable: true,
 	})
 	if err == nil && len(reply.Data) != len(events) {
 		return nil, errNotSealpost
+	}
+	for _, i := range reply.Repeated {
+		if i < uint(len(reply.Data)) {
+			reply.Data[i].Repeated = true
+		}
 	}
 	return reply.Data, err
 }

@@ -1,4 +1,5 @@
 // Package cli is the sealpost command: its flags, and the commands that run or look after a server.
+// Package client, below it, has those that call one.
 package cli
 
 import (
@@ -13,6 +14,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/sealpost/sealpost/internal/cli/client"
 )
 
 const (
@@ -28,6 +31,8 @@ type commands struct {
 	Bootstrap bootstrapCommand `cmd:"" group:"Server" help:"Migrate, and print a new operator key with every scope."`
 	MasterKey masterKeyCommand `cmd:"" group:"Server" help:"Make or rotate the key that encrypts stored secrets."`
 	Version   versionCommand   `cmd:"" group:"Server" help:"Print the version."`
+
+	client.Commands
 }
 
 // Main runs the command line and returns the exit code.
@@ -40,13 +45,13 @@ func Main(args []string) int {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	parser := newParser(&commands{}, kong.BindTo(ctx, (*context.Context)(nil)))
-	command, err := parser.Parse(args)
+	parser := newParser(&commands{}, kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(client.Version(version())))
+	command, err := parser.Parse(client.CommandFirst(args))
 	if err != nil {
-		parser.Errorf("%s\nRun `sealpost --help`, or add --help to the command, to see what it takes.", err)
+		parser.Errorf("%s\nRun `sealpost --help`, or add --help to the command, to see what it takes.", client.Safe(err))
 		return exitUsage
 	}
-	if err = command.Run(); err == nil {
+	if err = client.Explain(ctx, command, command.Run()); err == nil {
 		return 0
 	}
 	parser.Errorf("%s", err)
@@ -61,6 +66,7 @@ func newParser(root *commands, options ...kong.Option) *kong.Kong {
 	return kong.Must(root, append(options,
 		kong.Name("sealpost"),
 		kong.Description("Sealpost delivers signed webhooks. Start with `sealpost dev`."),
+		client.Variables(envPrefix),
 		kong.DefaultEnvars(envPrefix),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	)...)

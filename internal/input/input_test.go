@@ -109,7 +109,7 @@ func TestJSONNamesWhatIsWrong(t *testing.T) {
 		{`{"data":NaN}`, "data", "expected a value"},
 		{"{\"data\":\"a\nb\"}", "data", `found '\n'`},
 		{`{"data":"C:\dir"}`, "data", "backslash"},
-		{`{"data":{"a":`, "data", "found the end of the body"},
+		{`{"data":{"a":`, "data", "found the end of the text"},
 		{`[]`, "", "must be a JSON object"},
 		{`null`, "", "must be a JSON object"},
 		{`event=a&data=1`, "", "must be a JSON object"},

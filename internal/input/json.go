@@ -17,6 +17,8 @@ type Options struct {
 	Ignore []string
 	// MaxItems is the length past which a list is TOO_LARGE; 0 means no limit.
 	MaxItems int
+	// LinesBefore and ColumnsBefore say where the text starts, if it is part of a larger one.
+	LinesBefore, ColumnsBefore int
 }
 
 // JSON reads text, as [Text] returned it, into the struct that target points to. Blank text is an
@@ -26,7 +28,7 @@ type Options struct {
 // A json.RawMessage receives a slice of text, "null" included, and a patch.Field tells null from
 // absent; for any other field null is the same as absent. A time.Time takes what [Time] reads.
 func JSON(text []byte, target any, opts Options) error {
-	d := decoder{scanner{text: text}, opts.MaxItems}
+	d := decoder{scanner{text: text, linesBefore: opts.LinesBefore, columnsBefore: opts.ColumnsBefore}, opts.MaxItems}
 	var err *fault.Error
 	switch c := d.peek(); {
 	case c == '{':
@@ -40,6 +42,18 @@ func JSON(text []byte, target any, opts Options) error {
 	}
 	if err != nil {
 		return err
+	}
+	return nil
+}
+
+// Value checks that text, as [Text] returned it, is one JSON value.
+func Value(text []byte) error {
+	s := scanner{text: text}
+	if err := s.skip(MaxDepth); err != nil {
+		return err
+	}
+	if s.peek(); s.pos < len(text) {
+		return s.expected("nothing more after one value")
 	}
 	return nil
 }

@@ -20,6 +20,8 @@ const MaxDepth = 500
 type scanner struct {
 	text []byte // valid UTF-8
 	pos  int
+	// linesBefore and columnsBefore shift the positions in errors.
+	linesBefore, columnsBefore int
 }
 
 // peek skips white space and returns the next byte, or 0 at the end.
@@ -233,7 +235,7 @@ func hasLoneSurrogate(quoted []byte) bool {
 
 // expected reports a syntax error. It quotes one character only, since a body may hold secrets.
 func (s *scanner) expected(what string) *fault.Error {
-	found, hint := "the end of the body", ""
+	found, hint := "the end of the text", ""
 	if s.pos < len(s.text) {
 		r, _ := utf8.DecodeRune(s.text[s.pos:])
 		found = fmt.Sprintf("%q", r)
@@ -247,6 +249,9 @@ func (s *scanner) expected(what string) *fault.Error {
 		}
 	}
 	line, column := position(s.text, s.pos)
+	if line == 1 {
+		column += s.columnsBefore
+	}
 	return fault.New(fault.InvalidRequest, "invalid JSON at line %d, column %d: expected %s but found %s%s",
-		line, column, what, found, hint)
+		s.linesBefore+line, column, what, found, hint)
 }

@@ -1,0 +1,142 @@
+package client
+
+import (
+	"errors"
+	"maps"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/sealpost/sealpost/sdk"
+)
+
+// WebhookSettings holds the flags that create and update share.
+type WebhookSettings struct {
+	Events             words    `aliases:"event" placeholder:"PATTERN,..." help:"Names, 'invoice.*' or '*'."`
+	Description        *string  `placeholder:"TEXT" help:"Free text."`
+	Metadata           []string `sep:"none" placeholder:"NAME=VALUE" help:"A label of your own. Repeat for more; together they replace the present ones."`
+	Status             *string  `help:"active, paused or disabled."`
+	Header             []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each attempt. Repeat for more; together they replace the present ones."`
+	Accounts           words    `aliases:"account" placeholder:"ACCOUNT,..." help:"Only events of these accounts."`
+	Filter             *string  `placeholder:"CEL" help:"A condition over event, account and data."`
+	Format             *string  `placeholder:"envelope|raw" help:"raw sends the data alone."`
+	Ordered            *bool    `negatable:"" help:"One at a time, in publish order."`
+	MaxInFlight        *int     `placeholder:"N" help:"Requests at once, 1 to 256."`
+	RateLimitPerSecond *float64 `placeholder:"N" help:"Requests a second."`
+	AttemptTimeout     *span    `aliases:"timeout-seconds" placeholder:"TIME" help:"How long the receiver may take, 1s to 60s."`
+	MaxAttempts        *int     `placeholder:"N" help:"Attempts before a delivery fails, up to 50."`
+	RetryInitial       *span    `placeholder:"TIME" help:"The wait before the first retry."`
+	RetryMax           *span    `placeholder:"TIME" help:"The longest wait between retries, up to 24h."`
+}
+
+// read returns the settings as those of a new subscription.
+func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
+	if anyZero(f.MaxInFlight, f.MaxAttempts) || anyZero(f.AttemptTimeout, f.RetryInitial, f.RetryMax) || anyZero(f.RateLimitPerSecond) {
+		return sdk.NewWebhook{}, usage("a limit, count or time must be above 0; `webhooks update --reset` restores a default")
+	}
+	metadata, metadataErr := pairs("metadata", "=", f.Metadata)
+	headers, headerErr := pairs("header", ":=", f.Header)
+	return sdk.NewWebhook{
+		Events: f.Events, Description: orZero(f.Description), Metadata: metadata, Status: orZero(f.Status), Headers: headers,
+		Accounts: f.Accounts, Filter: orZero(f.Filter), Format: orZero(f.Format), Ordered: orZero(f.Ordered),
+		MaxInFlight: orZero(f.MaxInFlight), RateLimitPerSecond: orZero(f.RateLimitPerSecond), TimeoutSeconds: int(orZero(f.AttemptTimeout)),
+		Retry: sdk.RetryPolicy{
+			MaxAttempts: orZero(f.MaxAttempts), InitialSeconds: int(orZero(f.RetryInitial)), MaxSeconds: int(orZero(f.RetryMax)),
+		},
+	}, errors.Join(metadataErr, headerErr)
+}
+
+type createWebhook struct {
+	Receiver string `arg:"" name:"receiver-url" help:"Where to send. (--url is Sealpost's own address.)"`
+	WebhookSettings
+	Secret string `help:"The signing secret; generated if not given."`
+}
+
+func (c *createWebhook) Help() string {
+	return "Example:\n\n\tsealpost webhooks create https://example.com/hooks --events 'invoice.*'"
+}
+
+func (c *createWebhook) Run(s *session) error {
+	w, err := c.read()
+	if err != nil {
+		return err
+	}
+	if len(w.Events) == 0 {
+		return usage("--events is required, as in --events 'invoice.*', or --events '*' for all")
+	}
+	w.URL, w.Secret = c.Receiver, c.Secret
+	return s.webhook(s.api.CreateWebhook(s.ctx, w))
+}
+
+type updateWebhook struct {
+	WebhookID
+	ReceiverURL *string `placeholder:"URL" help:"Where to send. (--url is Sealpost's own address.)"`
+	WebhookSettings
+	Reset words `placeholder:"NAME,..." help:"Restore the defaults of these: description, metadata, headers, accounts, filter, format, ordered, max-in-flight, rate-limit-per-second, attempt-timeout, retry."`
+}
+
+func (c *updateWebhook) Run(s *session, parent *webhooksCommand, command *kong.Context) error {
+	// Whoever means the receiver by --url would send it their API key.
+	if to, err := url.Parse(parent.URL); err == nil && typed(command, "url") && parent.URL != os.Getenv("SEALPOST_URL") &&
+		!slices.Contains([]string{"", "v1"}, strings.Trim(to.Path, "/")) {
+		return usage("--url is Sealpost's own address, and the receiver's is --receiver-url; " +
+			"if Sealpost is served under that path, give it as SEALPOST_URL")
+	}
+	change, err := c.change()
+	if err != nil {
+		return err
+	}
+	if change == (sdk.WebhookChange{}) {
+		return usage("nothing to change; `sealpost webhooks update --help` lists the flags")
+	}
+	return s.webhook(s.api.UpdateWebhook(s.ctx, c.ID, change))
+}
+
+func (c *updateWebhook) change() (sdk.WebhookChange, error) {
+	w, err := c.read()
+	if err != nil {
+		return sdk.WebhookChange{}, err
+	}
+	change := sdk.WebhookChange{
+		URL: field(c.ReceiverURL), Description: field(c.Description), Status: field(c.Status), Filter: field(c.Filter),
+		Format: field(c.Format), Ordered: field(c.Ordered), MaxInFlight: field(c.MaxInFlight), RateLimitPerSecond: field(c.RateLimitPerSecond),
+		Events: setIf(w.Events != nil, w.Events), Accounts: setIf(w.Accounts != nil, w.Accounts),
+		Metadata: setIf(w.Metadata != nil, w.Metadata), Headers: setIf(w.Headers != nil, w.Headers),
+		TimeoutSeconds: setIf(w.TimeoutSeconds != 0, w.TimeoutSeconds), Retry: setIf(w.Retry != sdk.RetryPolicy{}, w.Retry),
+	}
+	resets := map[string]func() bool{
+		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
+		"accounts": reset(&change.Accounts), "filter": reset(&change.Filter), "format": reset(&change.Format),
+		"ordered": reset(&change.Ordered), "max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
+		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),
+	}
+	for _, name := range c.Reset {
+		apply, known := resets[strings.ReplaceAll(strings.ToLower(name), "_", "-")]
+		if !known {
+			return change, usage("--reset: %q is not one of %s", name, cell(slices.Sorted(maps.Keys(resets))))
+		}
+		if !apply() {
+			return change, usage("%s is both set and reset", name)
+		}
+	}
+	return change, nil
+}
+
+func setIf[T any](given bool, value T) sdk.Field[T] {
+	if !given {
+		return sdk.Field[T]{}
+	}
+	return sdk.Set(value)
+}
+
+// reset returns a function that resets the field, and reports whether it was free.
+func reset[T any](f *sdk.Field[T]) func() bool {
+	free := *f == sdk.Field[T]{}
+	return func() bool {
+		*f = sdk.Reset[T]()
+		return free
+	}
+}
