@@ -1,0 +1,21 @@
+"""Verify webhooks sent by Sealpost.
+
+Build one `Verifier` at start-up and call its `verify` on each request, or wrap an application in
+`ASGIMiddleware` or `WSGIMiddleware`. Then read the event with `parse_envelope`. `sealpost.testing`
+signs requests for a receiver's own tests.
+"""
+
+from ._envelope import Envelope, parse_envelope
+from ._error import VerificationError
+from ._middleware import ASGIMiddleware, WSGIMiddleware
+from ._verifier import Verifier, verify_signature
+
+__all__ = [
+    "ASGIMiddleware",
+    "Envelope",
+    "VerificationError",
+    "Verifier",
+    "WSGIMiddleware",
+    "parse_envelope",
+    "verify_signature",
+]

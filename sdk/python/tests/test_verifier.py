@@ -1,0 +1,65 @@
+import asyncio
+import pickle
+import unittest
+from itertools import repeat
+from unittest.mock import AsyncMock
+
+from sealpost import ASGIMiddleware, VerificationError, Verifier, parse_envelope
+from sealpost.testing import event_body, signed_headers
+
+from .servers import byte_by_byte, through_asgi, through_wsgi
+
+SECRET = "correct horse battery staple"
+
+
+class Verifying(unittest.TestCase):
+    def test_a_bad_setting_is_named(self):
+        for secrets, options, says in [
+            (None, {}, "environment variable"),
+            ([], {}, "no secret"),
+            (SECRET.encode(), {}, "of type bytes"),
+            (SECRET, {"tolerance_seconds": float("nan")}, "tolerance_seconds"),
+            (SECRET, {"tolerance_seconds": "300"}, "tolerance_seconds"),
+            (SECRET, {"tolerance_seconds": 0}, "tolerance_seconds"),
+            (SECRET, {"body_only": "false"}, "body_only"),
+            (SECRET, {"brand": "My Company"}, "brand"),
+        ]:
+            with self.subTest(says), self.assertRaisesRegex((ValueError, TypeError), says):
+                Verifier(secrets, **options)
+
+    def test_odd_headers_are_refused_with_the_one_error(self):
+        surrogate = signed_headers(SECRET, b"") | {"webhook-id": "\udc80"}
+        for headers in None, "v1,abc", ["webhook-id"], {"webhook-signature": None}, surrogate:
+            with self.subTest(ascii(headers)), self.assertRaises(VerificationError):
+                Verifier(SECRET).verify(b"", headers)
+
+    def test_a_test_event_verifies_and_keeps_large_numbers(self):
+        body = event_body("invoice.paid", {"id": 9007199254740993})
+        event_id, envelope = Verifier(SECRET).verify(body, signed_headers(SECRET, body)), parse_envelope(body)
+        self.assertEqual((envelope.event_id, envelope.data), (event_id, {"id": 9007199254740993}))
+
+    def test_a_verifier_prints_no_secret(self):
+        self.assertNotIn(SECRET, repr(vars(Verifier(SECRET))))
+
+    def test_the_error_crosses_processes(self):
+        error = pickle.loads(pickle.dumps(VerificationError("bad_signature", "why")))
+        self.assertEqual((error.code, str(error)), ("bad_signature", "why"))
+
+
+class Middleware(unittest.TestCase):
+    def test_the_body_is_bounded(self):
+        body = b"x" * 100
+        lines = signed_headers(SECRET, body).items()
+        for through in through_asgi, through_wsgi:
+            for chunks, status in (byte_by_byte(body), 200), (byte_by_byte(body + b"x"), 413), (repeat(b"x"), 413):
+                self.assertEqual(through(Verifier(SECRET), chunks, lines, max_body_bytes=100)[0], status)
+
+    def test_wsgi_reads_no_further_than_the_stated_length(self):
+        lines = [*signed_headers(SECRET, b"xxx", event_id="evt_1").items(), ("content-length", "3")]
+        self.assertEqual(through_wsgi(Verifier(SECRET), repeat(b"x"), lines, terminated=False), (200, b"evt_1 xxx"))
+
+    def test_asgi_passes_on_nothing_unsigned_but_the_lifespan(self):
+        for kind, passed in ("lifespan", True), ("websocket", False), ("http", False):
+            app, receive = AsyncMock(), AsyncMock(return_value={"type": "http.disconnect"})
+            asyncio.run(ASGIMiddleware(app, Verifier(SECRET))({"type": kind}, receive, AsyncMock()))
+            self.assertEqual(app.called, passed, kind)
