@@ -1,0 +1,20 @@
+// A receiver for Express.
+import express from "express";
+import { parseEnvelope, Verifier } from "sealpost";
+
+const verifier = new Verifier(process.env.WEBHOOK_SECRET);
+const app = express();
+
+app.post("/webhooks/sealpost", verifier.middleware(), (request, response) => {
+  const envelope = parseEnvelope(request.body);
+  console.log("received", envelope.event, envelope.event_id);
+  response.sendStatus(204);
+});
+
+// Body parsers come after the webhook's route, which needs the raw bytes.
+app.use(express.json());
+
+const server = app.listen(process.env.PORT ?? 3000, "127.0.0.1", (error) => {
+  if (error) throw error;
+  console.log(`listening on http://127.0.0.1:${server.address().port}`);
+});

@@ -1,0 +1,21 @@
+"""A receiver for FastAPI."""
+
+import os
+
+from fastapi import FastAPI, Request
+
+from sealpost import ASGIMiddleware, Verifier, parse_envelope
+
+verifier = Verifier(os.environ["WEBHOOK_SECRET"])
+webhooks = FastAPI()
+
+
+@webhooks.post("/sealpost", status_code=204)
+async def receive(request: Request) -> None:
+    envelope = parse_envelope(await request.body())
+    print("received", envelope.event, envelope.event_id, flush=True)
+
+
+# Only what is under /webhooks needs a signature.
+app = FastAPI()
+app.mount("/webhooks", ASGIMiddleware(webhooks, verifier))
