@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"math"
 	"time"
 )
@@ -44,17 +43,9 @@ func (b *bench) soak(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		loaded, stop := context.WithCancelCause(ctx)
-		ended := make(chan struct{})
-		go func() {
-			defer close(ended)
-			stop(l.publish(loaded, math.MaxInt32))
-		}()
-		err = n.profiled(loaded, func() error { return n.watchSoak(loaded, l) })
-		err = errors.Join(context.Cause(loaded), err)
-		stop(nil)
-		<-ended
-		return err
+		return during(ctx,
+			func(ctx context.Context) error { return l.publish(ctx, math.MaxInt32) },
+			func(ctx context.Context) error { return n.profiled(ctx, func() error { return n.watchSoak(ctx, l) }) })
 	}, "SEALPOST_RETENTION="+b.SoakRetention.String())
 }
 

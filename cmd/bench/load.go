@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -88,6 +89,17 @@ func inParallel(ctx context.Context, workers, count int, fn func(context.Context
 	return context.Cause(ctx)
 }
 
+// during runs fn beside a load that goes on until then. An early end of the load ends fn too.
+func during(ctx context.Context, load, fn func(context.Context) error) error {
+	loaded, stop := context.WithCancelCause(ctx)
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop(nil)
+	running.Go(func() { stop(load(loaded)) })
+	err := fn(loaded)
+	return cmp.Or(context.Cause(loaded), err)
+}
+
 // load publishes numbered events to Sealpost or the relay, for each tenant in turn.
 type load struct {
 	client  *http.Client
@@ -110,12 +122,15 @@ const (
 
 // newLoad makes events whose data has the given size and does not compress.
 func (b *bench) newLoad(url string, tenants []tenant, size int) *load {
-	var padding []byte
-	for len(padding) < size {
-		padding = append(padding, rand.Text()...)
-	}
-	padding = padding[:size-len(`{"n":"","at":"","text":""}`)-2*digits]
+	padding := noise(size - len(`{"n":"","at":"","text":""}`) - 2*digits)
 	return &load{client: b.client, url: url, tenants: tenants, clients: b.Clients, batch: 1, padding: padding}
+}
+
+func noise(size int) (text []byte) {
+	for len(text) < size {
+		text = append(text, rand.Text()...)
+	}
+	return text[:size]
 }
 
 var epoch = time.Now()

@@ -23,7 +23,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,growth,idle,hanging,hanging-large,soak" help:"Any of ${enum}; by default those before growth."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,idle,hanging,hanging-large,filter,overload,soak" help:"Any of ${enum}; by default those before growth."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -38,6 +38,7 @@ type options struct {
 	Hanging       int           `default:"1000" help:"hanging: receivers that never answer."`
 	Backlog       int           `default:"100000" help:"hanging: events waiting for one of them."`
 	LargeBacklog  int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
+	FloodClients  int           `default:"500" help:"overload: how many clients."`
 	SoakFor       time.Duration `default:"10m" help:"soak: how long."`
 	SoakRetention time.Duration `default:"1m" help:"soak: the server's retention."`
 
@@ -50,7 +51,7 @@ type options struct {
 
 // Validate is called by kong.
 func (o *options) Validate() error {
-	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging}, o.Stored...)
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging, o.FloodClients}, o.Stored...)
 	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
 	}
@@ -68,10 +69,13 @@ var measures = []struct {
 	{"tenants", true, (*bench).manyTenants},
 	{"batch", true, (*bench).batches},
 	{"latency", true, (*bench).latency},
+	{"verify", true, (*bench).verification},
 	{"growth", false, (*bench).growth},
 	{"idle", false, (*bench).idle},
 	{"hanging", false, (*bench).hangingSmall},
 	{"hanging-large", false, (*bench).hangingLarge},
+	{"filter", false, (*bench).costlyFilter},
+	{"overload", false, (*bench).overload},
 	{"soak", false, (*bench).soak},
 }
 

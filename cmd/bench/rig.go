@@ -11,7 +11,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -201,6 +203,14 @@ func fetch(ctx context.Context, client *http.Client, method, url string, header 
 	answer, err := io.ReadAll(resp.Body)
 	if err == nil && resp.StatusCode/100 != 2 {
 		err = fmt.Errorf("%s %s: %s: %.300s", method, req.URL.Path, resp.Status, answer)
+		if seconds, _ := strconv.Atoi(resp.Header.Get("Retry-After")); seconds > 0 && resp.StatusCode == http.StatusServiceUnavailable {
+			err = errors.Join(err, busyError(time.Duration(seconds)*time.Second))
+		}
 	}
 	return answer, err
 }
+
+// busyError is the Retry-After of a 503.
+type busyError time.Duration
+
+func (e busyError) Error() string { return "retry after " + time.Duration(e).String() }
