@@ -152,4 +152,6 @@ func (b *tab) enter(link string) {
 	b.activate("main button")
 }
 
-func element(selector string) string { return `document.querySelector(` + strconv.Quote(selector) + `)` }
+func element(selector string) string {
+	return `document.querySelector(` + strconv.Quote(selector) + `)`
+}

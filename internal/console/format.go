@@ -148,11 +148,8 @@ func statusText(status int) string {
 }
 
 func statusTone(status int) string {
-	switch {
-	case status/100 == 2:
+	if status/100 == 2 {
 		return "good"
-	case status/100 == 3:
-		return "warn"
 	}
 	return "bad"
 }

@@ -27,12 +27,12 @@ const unfinished = `[
 // look checks the open page at a desk's width and a phone's.
 func (b *tab) look(name string) {
 	b.t.Helper()
-	for _, width := range []int64{1280, 800, 360} {
+	for _, width := range []int64{1280, 900, 360} {
 		run(b, chromedp.EmulateViewport(width, 900))
 		if faults := run(b, chromedp.Evaluate[[]string](unfinished)); len(faults) > 0 {
 			b.t.Errorf("%s at %d pixels: %q", name, width, faults)
 		}
-		if *screenshots != "" && width != 800 {
+		if *screenshots != "" && width != 900 {
 			b.photograph(fmt.Sprintf("%s-%d", name, width))
 		}
 	}

@@ -83,7 +83,9 @@ func (v *visit) newestCause(log []delivery.Delivery) (*delivery.AttemptError, er
 		return nil, nil
 	}
 	d, err := v.Delivery.Delivery(v.ctx, v.space, log[i].ID)
-	if err != nil || len(d.Attempts) == 0 {
+	if fault.Is(err, fault.NotFound) || err == nil && len(d.Attempts) == 0 {
+		return nil, nil // it was erased a moment ago
+	} else if err != nil {
 		return nil, err
 	}
 	return d.Attempts[len(d.Attempts)-1].Error, nil
