@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/envelope"
+	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
@@ -27,7 +28,7 @@ type Event struct {
 
 // AppendJSON appends the event with its data byte for byte, which encoding/json cannot do.
 func (e Event) AppendJSON(dst []byte) []byte {
-	dst = append(Receipt{e.ID, e.Event, e.CreatedAt}.appendMembers(dst), `,"account":`...)
+	dst = append(Receipt{ID: e.ID, Event: e.Event, CreatedAt: e.CreatedAt}.appendMembers(dst), `,"account":`...)
 	if e.Account == nil {
 		dst = append(dst, "null"...)
 	} else {
@@ -100,13 +101,12 @@ func (s *Service) readEvents(ctx context.Context, q *query, order string, size i
 			THEN data END
 		FROM (SELECT * FROM sealpost.events` + q.where() + `ORDER BY ` + order + ` LIMIT ` + q.args.Add(size+1) + `) page
 		ORDER BY ` + order
-	rows, _ := s.db.Query(ctx, sql, q.planned()...)
-	events, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (e Event, err error) {
+	events, err = db.ReadPage(ctx, s.db, q.page(sql), func(row pgx.CollectableRow) (e Event, err error) {
 		var id ids.Long
 		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, (*[]byte)(&e.Data))
 		e.ID, e.CreatedAt = ids.Event(id), ids.Time(id)
 		return e, err
-	})
+	}, q.args...)
 	for i, e := range events {
 		if i == size || e.Data == nil {
 			return events[:i], true, err

@@ -9,6 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
@@ -94,12 +95,12 @@ func (s *Service) Deliveries(ctx context.Context, space tenancy.Space, f Filter,
 	case Pending:
 		sql = pendingRows + q.where() + newest
 	case Succeeded: // the second half is implied, and offers an index for when successes are rare
+		q.spans = true
 		sql = finishedRows + q.where() + `AND status = 'succeeded' AND last_response_status BETWEEN 200 AND 299 ` + newest
 	default:
 		sql = finishedRows + q.where() + `AND status = ` + q.args.Add(status) + ` ` + newest
 	}
-	rows, _ := s.db.Query(ctx, sql, q.planned()...)
-	list, err := pgx.CollectRows(rows, scanDelivery)
+	list, err := db.ReadPage(ctx, s.db, q.page(sql), scanDelivery, q.args...)
 	return page.Of(list, size, func(d Delivery) string { return d.ID }), err
 }
 

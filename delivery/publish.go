@@ -37,6 +37,8 @@ type Receipt struct {
 	ID        string    `json:"id"`
 	Event     string    `json:"event"`
 	CreatedAt time.Time `json:"created_at"`
+	// Repeat says that it was stored before, under the same idempotency key.
+	Repeat bool `json:"-"`
 }
 
 // AppendJSON appends the receipt, with its time written as in the envelope.
@@ -94,7 +96,7 @@ func (s *Service) publish(ctx context.Context, space tenancy.Space, drafts []Dra
 	}
 	receipts := make([]Receipt, len(events))
 	for i, e := range events {
-		receipts[i] = Receipt{ID: ids.Event(e.ID), Event: e.Name, CreatedAt: ids.Time(e.ID)}
+		receipts[i] = Receipt{ID: ids.Event(e.ID), Event: e.Name, CreatedAt: ids.Time(e.ID), Repeat: e.Repeat}
 	}
 	return receipts, nil
 }

@@ -18,6 +18,8 @@ type query struct {
 	conditions []string
 	args       db.Args
 	err        error // the first fault in what the caller asked
+	// spans is set if a condition takes several values, so that its index is not in the page's order.
+	spans bool
 }
 
 func (q *query) and(condition string) { q.conditions = append(q.conditions, condition) }
@@ -27,6 +29,8 @@ func (q *query) where() string { return " WHERE " + strings.Join(q.conditions, "
 // planned returns the arguments, with the option to plan for these very values: the right index
 // depends on whether a filter's value is rare.
 func (q *query) planned() []any { return append([]any{pgx.QueryExecModeCacheDescribe}, q.args...) }
+
+func (q *query) page(sql string) db.Page { return db.Page{SQL: sql, MaySort: q.spans} }
 
 func (q *query) refuse(err error) {
 	if q.err == nil {
@@ -39,6 +43,7 @@ func eventsIn(space tenancy.Space) *query {
 	var q query
 	q.and(`space_id = ` + q.args.Add(space.ID))
 	if space.Accounts != nil {
+		q.spans = true
 		q.and(`account = ANY (` + q.args.Add(space.Accounts) + `)`)
 	}
 	return &q
@@ -50,6 +55,7 @@ func deliveriesIn(space tenancy.Space) *query {
 	var q query
 	q.and(`d.space_id = ` + q.args.Add(space.ID))
 	if space.Accounts != nil {
+		q.spans = true
 		accounts := q.args.Add(space.Accounts) + `::text[]`
 		q.and(`d.subscription_id = ANY (ARRAY(SELECT id FROM sealpost.subscriptions WHERE space_id = $1 AND accounts <@ ` + accounts + `))`)
 		q.and(`(SELECT is_test OR account = ANY (` + accounts + `) FROM sealpost.events WHERE space_id = d.space_id AND id = d.event_id)`)
@@ -66,6 +72,7 @@ func (q *query) named(column, pattern string) {
 	q.refuse(eventname.CheckPattern("event", pattern))
 	column = `lower(` + column + `)`
 	if family, wild := strings.CutSuffix(pattern, ".*"); wild {
+		q.spans = true
 		q.and(column + ` > ` + q.args.Add(family+".") + ` AND ` + column + ` < ` + q.args.Add(family+"/"))
 	} else {
 		q.and(column + ` = ` + q.args.Add(pattern))

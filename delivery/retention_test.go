@@ -131,3 +131,20 @@ func TestBusyTablesAreVacuumed(t *testing.T) {
 		return r.count(`SELECT pg_stat_get_vacuum_count('sealpost.stat_changes'::regclass)`) > 0
 	})
 }
+
+func TestALogThatHasMultipliedIsAnalyzedOnce(t *testing.T) {
+	r := newRig(t, noWorker)
+	r.exec(`ALTER TABLE sealpost.events SET (autovacuum_enabled = false)`)
+	app := r.app()
+	must(app.Exec(r.ctx, `INSERT INTO sealpost.events (space_id, seq, id, name, data)
+		SELECT 0, n, gen_random_uuid(), 'a', '1' FROM generate_series(0, $1) n`, analyzeAtChanges))
+	must(app.Exec(r.ctx, `SELECT pg_stat_force_next_flush()`))
+	analyses := func() int {
+		r.ok(r.analyzeGrownTables(r.ctx))
+		return r.count(`SELECT pg_stat_get_analyze_count('sealpost.events'::regclass)`)
+	}
+	testkit.Eventually(t, "an analysis", func() bool { return analyses() > 0 })
+	if got := analyses(); got != 1 {
+		t.Errorf("analyzed %d times", got)
+	}
+}

@@ -16,6 +16,7 @@ func (s *Service) startUpkeep() {
 	s.every(3*time.Second, "resume tasks", s.resumeTasks)
 	s.every(5*time.Second, "add up statistics", s.foldStats)
 	s.every(5*time.Second, "vacuum", s.vacuumBusyTables)
+	s.every(5*time.Second, "analyze", s.analyzeGrownTables)
 	s.every(time.Minute, "sample the backlog", s.sampleBacklog)
 	s.every(min(max(s.cfg.Retention/10, time.Second), time.Minute), "apply retention", s.applyRetention)
 	s.every(min(max(s.cfg.Retention, time.Minute), time.Hour), "remove old statistics", s.removeOldStats)
@@ -40,15 +41,32 @@ var busyTables = []string{"queue", "lanes", "spaces", "outbox", "stat_changes", 
 const vacuumAtDeadRows = 20_000
 
 func (s *Service) vacuumBusyTables(ctx context.Context) error {
+	return s.maintain(ctx, `VACUUM (SKIP_LOCKED, TRUNCATE false)`, busyTables,
+		`pg_stat_get_dead_tuples(oid) > $2::int + pg_stat_get_live_tuples(oid) / 5`, vacuumAtDeadRows)
+}
+
+// A young log multiplies between two visits of autovacuum, and its filters would be planned for a
+// nearly empty table.
+var logTables = []string{"events", "deliveries", "request_history"}
+
+const analyzeAtChanges = 5000
+
+func (s *Service) analyzeGrownTables(ctx context.Context) error {
+	return s.maintain(ctx, `ANALYZE (SKIP_LOCKED)`, logTables, `pg_stat_get_mod_since_analyze(oid) > $2::int + 4 * reltuples`, analyzeAtChanges)
+}
+
+// maintain runs a command on those of the tables whose row in pg_class meets a condition, in which
+// $2 is the threshold.
+func (s *Service) maintain(ctx context.Context, command string, tables []string, condition string, threshold int) error {
 	rows, _ := s.db.Query(ctx, `
-		SELECT name FROM unnest($1::text[]) name, to_regclass('sealpost.' || name) id
-		WHERE pg_stat_get_dead_tuples(id) > $2 + pg_stat_get_live_tuples(id) / 5`, busyTables, vacuumAtDeadRows)
+		SELECT name FROM unnest($1::text[]) name JOIN pg_class ON oid = to_regclass('sealpost.' || name)
+		WHERE `+condition, tables, threshold)
 	names, err := pgx.CollectRows(rows, pgx.RowTo[string])
 	start := time.Now()
 	for i := 0; err == nil && i < len(names); i++ {
-		_, err = s.db.Exec(ctx, `VACUUM (SKIP_LOCKED, TRUNCATE false) `+pgx.Identifier{db.Schema, names[i]}.Sanitize())
+		_, err = s.db.Exec(ctx, command+` `+pgx.Identifier{db.Schema, names[i]}.Sanitize())
 	}
-	// While an old transaction keeps the dead rows alive this achieves nothing, so its share is bounded.
+	// While an old transaction keeps dead rows alive a vacuum achieves nothing, so its share is bounded.
 	lane.Sleep(ctx, 10*time.Since(start))
 	return err
 }

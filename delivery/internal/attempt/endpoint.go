@@ -112,18 +112,19 @@ func (e *Endpoint) sign(m Message, now time.Time) request {
 	head = appendHeader(head, "Content-Length", strconv.Itoa(len(body)))
 
 	live := e.liveSecrets(now)
-	head = appendHeader(append(head, e.brandPrefix...), "Signature", live[0].SignBody(body))
+	head = append(append(head, e.brandPrefix...), "Signature: "...)
+	head = append(live[0].AppendBody(head, body), "\r\n"...)
 	head = appendHeader(append(head, e.brandPrefix...), "Event", m.Event)
 	head = appendHeader(append(head, e.brandPrefix...), "Delivery", m.DeliveryID)
 	head = appendHeader(append(head, e.brandPrefix...), "Attempt", strconv.Itoa(m.Number))
 
-	signatures := live[0].SignStandard(m.EventID, now, body)
-	for _, secret := range live[1:] {
-		signatures += " " + secret.SignStandard(m.EventID, now, body)
-	}
 	head = appendHeader(head, "webhook-id", m.EventID)
 	head = appendHeader(head, "webhook-timestamp", strconv.FormatInt(now.Unix(), 10))
-	head = appendHeader(head, "webhook-signature", signatures)
+	head = append(head, "webhook-signature:"...)
+	for _, secret := range live {
+		head = secret.AppendStandard(append(head, ' '), m.EventID, now, body)
+	}
+	head = append(head, "\r\n"...)
 
 	if m.TraceParent != "" && !e.ownTraceParent {
 		head = appendHeader(head, "traceparent", m.TraceParent)
