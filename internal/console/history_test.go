@@ -60,8 +60,8 @@ const historySQL = `
 			WHEN 503 THEN 'the receiver answered 503 Service Unavailable; its application is down, overloaded or too slow for the proxy in front of it' END
 	FROM judged, generate_series(1, CASE answer WHEN 503 THEN 3 ELSE 1 END) number`
 
-// makeHistory fills the log. Origin gives the start of the URL for a receiver's name.
-func (s *site) makeHistory(t testing.TB, deliveries, hours int, origin func(name string) string) history {
+// makeHistory fills the log of six or more subscriptions. Origin gives the start of the URL for a receiver's name.
+func (s *site) makeHistory(t testing.TB, subscriptions, deliveries, hours int, origin func(name string) string) history {
 	s.Operator.Want(t, http.StatusOK, "PUT", "/v1/tenants/acme", object{"name": "Acme Commerce"})
 	for name, description := range map[string]string{
 		"invoice.created": "An invoice was drafted.", "invoice.paid": "An invoice was paid in full.",
@@ -87,6 +87,9 @@ func (s *site) makeHistory(t testing.TB, deliveries, hours int, origin func(name
 	subscribe("crm", "/hooks/payments", object{"description": "CRM timeline"})
 	subscribe("ingest", "/v2/events", object{"description": "Data warehouse", "format": "raw"})
 	subscribe("chat", "/services/finance-alerts", object{"description": "Finance alerts"})
+	for len(numbers) < subscriptions-1 {
+		subscribe("more", "/", nil)
+	}
 	s.api.Subscribe(t, origin("staging")+"/webhooks", object{"status": "paused", "events": []string{"invoice.paid"}})
 
 	if _, err := s.DB.Exec(t.Context(), historySQL, numbers, deliveries, hours); err != nil {

@@ -25,7 +25,7 @@ func (d *document) listed() (ids []string) {
 func TestTheLogAndTheOverviewAgreeWithTheAPI(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, sendsNothing)
-	h := s.makeHistory(t, 900, 20, func(name string) string { return "https://" + name + ".example" })
+	h := s.makeHistory(t, 6, 900, 20, func(name string) string { return "https://" + name + ".example" })
 	v := s.visit(everyScope...)
 	newest := s.api.Do(t, "GET", "/v1/deliveries", nil)
 	at := func(hours time.Duration, layout string) string {
@@ -127,10 +127,11 @@ func TestPayloadsKeepTheirTextAndHugeOnesStayUsable(t *testing.T) {
 	}
 }
 
-// BenchmarkPages answers each page over HTTP with a million deliveries in the log.
+// BenchmarkPages answers each page over HTTP with a million deliveries in the log,
+// over 29 days and the most subscriptions that a tenant can have.
 func BenchmarkPages(b *testing.B) {
 	s, receiver := newSite(b), testkit.NewReceiver(b, testkit.Statuses(http.StatusServiceUnavailable))
-	h := s.makeHistory(b, 1_000_000, 29*24, func(string) string { return receiver.URL })
+	h := s.makeHistory(b, 100, 1_000_000, 29*24, func(string) string { return receiver.URL })
 	testkit.Eventually(b, "the counts to be folded", func() bool {
 		var left bool
 		return s.DB.QueryRow(b.Context(), `SELECT EXISTS (SELECT FROM sealpost.stat_changes)`).Scan(&left) == nil && !left
@@ -142,7 +143,7 @@ func BenchmarkPages(b *testing.B) {
 	delivery, event := old.Text("data.0.id"), old.Text("data.0.event_id")
 	v := s.visit(everyScope...)
 	for _, c := range [][2]string{
-		{"overview", ""}, {"overview-30d", "?period=30d"}, {"log", "/deliveries"}, {"log-deep", "/deliveries?cursor=" + delivery},
+		{"overview", ""}, {"overview-7d", "?period=7d"}, {"overview-30d", "?period=30d"}, {"log", "/deliveries"}, {"log-deep", "/deliveries?cursor=" + delivery},
 		{"log-failed", "/deliveries?status=failed&webhook_id=" + h.healthy}, {"log-pattern", "/deliveries?q=" + url.QueryEscape("invoice.*")},
 		{"log-no-match", "/deliveries?q=" + url.QueryEscape("refund.*")}, {"log-event", "/deliveries?q=" + event},
 		{"delivery", "/deliveries/" + delivery}, {"subscriptions", "/subscriptions"}, {"subscription", "/subscriptions/" + h.failing},

@@ -52,7 +52,7 @@ func (b *tab) photograph(name string) {
 
 func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	b, s := newTab(t), newSite(t, sendsNothing)
-	h := s.makeHistory(t, 6000, 25, func(name string) string { return "https://" + name + ".acme.example" })
+	h := s.makeHistory(t, 6, 6000, 25, func(name string) string { return "https://" + name + ".acme.example" })
 	waiting := s.api.Do(t, "GET", "/v1/deliveries?status=pending", nil)
 	key := s.api.Want(t, http.StatusCreated, "POST", "/v1/keys", object{"name": "Reporting job", "expires_at": "2099-01-01"}).Text("id")
 	s.api.Do(t, "GET", "/v1/webhooks/wh_unknown", nil)
