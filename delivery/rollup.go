@@ -7,14 +7,15 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// The lengths of the periods in sealpost.stats, in seconds. The short ones are kept for a day.
+// The shortest periods in sealpost.stats, in seconds, are kept for a day.
 const (
-	finePeriod   = 300
-	coarsePeriod = 3600
-	fineKept     = 24 * time.Hour
+	finePeriod = 300
+	fineKept   = 24 * time.Hour
 )
 
-const bothPeriods = `(VALUES (300), (3600)) lengths (seconds)`
+// Counts are stored for each length that a bucket of Stats can have, so that a month costs no more
+// to read than a day.
+const allPeriods = `(VALUES (300), (3600), (21600), (86400)) lengths (seconds)`
 
 // withStats runs a statement that writes to sealpost.stats, unless another node is doing so.
 func (s *Service) withStats(ctx context.Context, sql string, args ...any) (rows int64, err error) {
@@ -38,7 +39,7 @@ func (s *Service) foldStats(ctx context.Context) error {
 		summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band, sum(count)
-		FROM summed, `+bothPeriods+`
+		FROM summed, `+allPeriods+`
 		WHERE (seconds > $1 OR period > now() - $2::interval) AND (SELECT true FROM sealpost.spaces WHERE id = space_id)
 		GROUP BY 1, 2, 3, 4, 5, 6
 		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = s.count + excluded.count`,
@@ -51,7 +52,7 @@ func (s *Service) sampleBacklog(ctx context.Context) error {
 	_, err := s.db.Exec(ctx, `
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', now(), 'epoch'), subscription_id, 'backlog', 0, count
-		FROM (SELECT space_id, subscription_id, count(*) FROM sealpost.queue GROUP BY 1, 2) waiting, `+bothPeriods+`
+		FROM (SELECT space_id, subscription_id, count(*) FROM sealpost.queue GROUP BY 1, 2) waiting, `+allPeriods+`
 		WHERE (SELECT true FROM sealpost.spaces WHERE id = space_id) ORDER BY 1, 2, 4
 		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = greatest(s.count, excluded.count)`)
 	return err
@@ -61,7 +62,7 @@ func (s *Service) removeOldStats(ctx context.Context) error {
 	for {
 		removed, err := s.withStats(ctx, `
 			DELETE FROM sealpost.stats WHERE ctid = ANY (ARRAY(
-				SELECT old.ctid FROM sealpost.spaces p, `+bothPeriods+`, LATERAL (
+				SELECT old.ctid FROM sealpost.spaces p, `+allPeriods+`, LATERAL (
 					SELECT ctid FROM sealpost.stats
 					WHERE space_id = p.id AND seconds = lengths.seconds AND period < now() - lengths.seconds * interval '1 second'
 						- CASE WHEN lengths.seconds = $1 THEN least($2::interval, $3::interval) ELSE $3 END

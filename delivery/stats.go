@@ -80,20 +80,20 @@ func (s *Service) Overview(ctx context.Context, space tenancy.Space, since time.
 	return s.readStats(ctx, space, 0, since)
 }
 
-// newStats lays out the buckets, and returns the length of the stored periods that fill them.
-func newStats(since time.Time) (stats Stats, period int, err error) {
+// newStats lays out the buckets.
+func newStats(since time.Time) (stats Stats, err error) {
 	now := time.Now().UTC()
 	if since.IsZero() {
 		since = now.Add(-defaultStatsSpan)
 	}
 	if since.After(now.Add(time.Minute)) {
-		return stats, 0, fault.Invalid("since", "is in the future")
+		return stats, fault.Invalid("since", "is in the future")
 	}
 	span := min(max(now.Sub(since), 0), maxStatsSpan)
-	period, step := coarsePeriod, 24*time.Hour
+	step := 24 * time.Hour
 	switch {
 	case span <= 6*time.Hour+time.Minute:
-		period, step = finePeriod, finePeriod*time.Second
+		step = finePeriod * time.Second
 	case span <= 3*24*time.Hour:
 		step = time.Hour
 	case span <= 14*24*time.Hour:
@@ -103,7 +103,7 @@ func newStats(since time.Time) (stats Stats, period int, err error) {
 	for start := stats.Since; !start.After(now); start = start.Add(step) {
 		stats.Buckets = append(stats.Buckets, Bucket{Start: start})
 	}
-	return stats, period, nil
+	return stats, nil
 }
 
 // One statement, so that a delivery being finished is counted once. It gives rows by bucket, with
@@ -113,18 +113,19 @@ const statsSQL = `
 		SELECT ARRAY(SELECT id FROM sealpost.subscriptions
 			WHERE space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2) AND $3::bigint IN (0, id)) AS ids),
 	waiting AS (
-		SELECT subscription_id, date_bin($6::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
+		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
 		FROM sealpost.queue WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3) GROUP BY 1, 2),
 	counted AS (
 		SELECT subscription_id, period, metric, band, count FROM sealpost.stats
 		WHERE space_id = $1 AND seconds = $5 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
 		UNION ALL
-		SELECT subscription_id, period, metric, band, count FROM sealpost.stat_changes WHERE space_id = $1 AND period >= $4
+		SELECT subscription_id, period, metric, band, count FROM sealpost.stat_changes
+		WHERE space_id = $1 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
 		UNION ALL
 		SELECT subscription_id, period, 'pending', 0, count FROM waiting WHERE period >= $4),
 	summed AS (
 		SELECT period, subscription_id, metric, band, sum(count) AS count FROM counted
-		WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[])
+		WHERE $2 IS NULL OR subscription_id = ANY ((SELECT ids FROM chosen)::bigint[])
 		GROUP BY GROUPING SETS ((period, metric, band), (subscription_id, metric, band)))
 	SELECT period, coalesce(subscription_id, 0), metric, band, count::bigint FROM summed
 	WHERE period IS NOT NULL OR metric <> 'backlog'
@@ -133,7 +134,7 @@ const statsSQL = `
 	WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[]) GROUP BY 2`
 
 func (s *Service) readStats(ctx context.Context, space tenancy.Space, subscription int64, since time.Time) (Stats, map[string]Figures, error) {
-	stats, period, err := newStats(since)
+	stats, err := newStats(since)
 	if err != nil {
 		return stats, nil, err
 	}
@@ -143,7 +144,7 @@ func (s *Service) readStats(ctx context.Context, space tenancy.Space, subscripti
 	var metric string
 	var band int
 	rows, _ := s.db.Query(ctx, statsSQL, pgx.QueryExecModeCacheDescribe,
-		space.ID, space.Accounts, subscription, stats.Since, period, stats.BucketSeconds)
+		space.ID, space.Accounts, subscription, stats.Since, stats.BucketSeconds)
 	_, err = pgx.ForEachRow(rows, []any{&at, &id, &metric, &band, &count}, func() error {
 		if id == 0 {
 			place := min(int(at.Sub(stats.Since).Seconds())/stats.BucketSeconds, len(stats.Buckets)-1)

@@ -8,7 +8,7 @@ CREATE TABLE sealpost.stats (
     period          timestamptz NOT NULL,
     subscription_id bigint NOT NULL,
     count           bigint NOT NULL,
-    seconds         integer NOT NULL, -- the period's length: 300 or 3600
+    seconds         integer NOT NULL, -- the period's length: 300, 3600, 21600 or 86400
     band            integer NOT NULL,
     metric          text COLLATE "C" NOT NULL,
     PRIMARY KEY (space_id, seconds, period, subscription_id, metric, band)
