@@ -200,7 +200,7 @@ func withCORS(origins []string, next http.Handler) http.Handler {
 			access.TenantHeader, access.EnvironmentHeader,
 		},
 		ExposedHeaders: []string{
-			"X-Request-ID", "Retry-After", "X-RateLimit-Limit", "X-RateLimit-Remaining", "X-RateLimit-Reset",
+			"X-Request-ID", "Retry-After", "X-RateLimit-Limit", "X-RateLimit-Remaining", "X-RateLimit-Reset", replayedHeader,
 		},
 		MaxAge: 600,
 	})(next)

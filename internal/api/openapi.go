@@ -149,6 +149,9 @@ func (d document) operation(rt *route) *huma.Operation {
 		}
 	}
 	success := d.response(http.StatusText(rt.status), rt.reply)
+	for name, description := range rt.replyHeaders {
+		success.Headers[name] = &huma.Header{Schema: &huma.Schema{Type: huma.TypeString}, Description: description}
+	}
 	if rt.stream {
 		success.Content = map[string]*huma.MediaType{"text/event-stream": {Schema: &huma.Schema{Type: huma.TypeString}}}
 	}

@@ -13,6 +13,8 @@ import (
 
 const (
 	idempotencyHeader = "Idempotency-Key"
+	// replayedHeader is not a field, so that a repeated publish gets the same body as the first.
+	replayedHeader = "Idempotent-Replayed"
 	// envelopeRoom is what a publish may hold beside its data, white space included.
 	envelopeRoom = 8 << 10
 )
@@ -38,7 +40,8 @@ type newBatch struct {
 }
 
 type receipts struct {
-	Data []delivery.Receipt `json:"data" nullable:"false" doc:"In the order of the batch."`
+	Data     []delivery.Receipt `json:"data" nullable:"false" doc:"In the order of the batch."`
+	Repeated []int              `json:"repeated,omitempty" doc:"The indexes of the events that their idempotency keys had stored before."`
 }
 
 func (h *Handler) publishRoutes() {
@@ -50,6 +53,7 @@ func (h *Handler) publishRoutes() {
 		headers: map[string]string{
 			idempotencyHeader: "The same key and content again returns the first event; other content gets 409.",
 		},
+		replyHeaders: map[string]string{replayedHeader: "true if the idempotency key had stored the event before."},
 	}, h.publish)
 
 	handle(h, "POST /v1/events/batch", access.EventsWrite, operation{
@@ -75,6 +79,9 @@ func (h *Handler) publish(c *call, _ none, in newEvent) (delivery.Receipt, error
 		renamed.Field = idempotencyHeader
 		err = &renamed
 	}
+	if receipt.Repeat {
+		c.w.Header().Set(replayedHeader, "true")
+	}
 	return receipt, err
 }
 
@@ -88,5 +95,11 @@ func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
 		drafts[i] = event.draft()
 	}
 	stored, err := h.cfg.Delivery.PublishBatch(c.ctx, c.space, drafts)
-	return receipts{stored}, err
+	reply := receipts{Data: stored}
+	for i, receipt := range stored {
+		if receipt.Repeat {
+			reply.Repeated = append(reply.Repeated, i)
+		}
+	}
+	return reply, err
 }

@@ -48,8 +48,8 @@ type operation struct {
 	required []string
 	// readOnly is the type that the body's object has when it is fetched. Its other fields are ignored.
 	readOnly any
-	// headers maps the request headers that the handler reads to their descriptions.
-	headers map[string]string
+	// headers and replyHeaders map those that the handler reads and sets to their descriptions.
+	headers, replyHeaders map[string]string
 }
 
 // route is a registered operation.
