@@ -149,14 +149,14 @@ func (d *deadline) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-func readTime(text string, direction time.Duration) (time.Time, error) {
+func readTime(text string, direction span) (time.Time, error) {
 	at, err := input.Time("", text)
 	if err == nil {
 		return at, nil
 	}
 	var length span
 	if strings.ContainsAny(strings.ToLower(text), "wdhms") && length.UnmarshalText([]byte(text)) == nil {
-		return time.Now().Add(direction * length.duration()), nil
+		return time.Now().Add((direction * length).duration()), nil
 	}
 	return at, fmt.Errorf("%q %s; a length of time such as 2h or 7d also works", text, fault.As(err).Message)
 }
