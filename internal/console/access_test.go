@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/sealpost/sealpost/internal/access"
@@ -138,6 +139,25 @@ func TestSigningInWithAKey(t *testing.T) {
 	}
 	events := s.api.Want(t, http.StatusCreated, "POST", "/v1/keys", object{"name": "e", "scopes": []string{"events:read"}, "environment": "test"})
 	s.signIn(events.Text("key")).get("/console").want(http.StatusOK, "No events yet", "Test environment").lacks("/console/deliveries", "/console/keys")
+}
+
+func TestOneTenantCannotCrowdOutAnother(t *testing.T) {
+	t.Parallel()
+	s, release := newSite(t), make(chan struct{})
+	receiver := testkit.NewReceiver(t, testkit.Hold(release))
+	id := s.api.Subscribe(t, receiver.URL, object{"timeout_seconds": 60}).Text("id")
+	v := s.signIn(s.api.Key)
+	sender := testkit.API{URL: s.URL, Client: v.client}.With(access.CSRFHeader, v.csrf().Get(access.CSRFField))
+	var tests sync.WaitGroup
+	for range console.MaxUnderWay {
+		tests.Go(func() { sender.Try("POST", "/console/subscriptions/"+id+"/test", nil) })
+	}
+	receiver.Wait(t, console.MaxUnderWay)
+	v.get("/console").want(http.StatusTooManyRequests, "Reload this page")
+	s.signIn(s.Operator.NewTenant(t, "other").Key)
+	close(release)
+	tests.Wait()
+	v.get("/console").want(http.StatusOK)
 }
 
 func TestCookiesAreSafeOverHTTPS(t *testing.T) {

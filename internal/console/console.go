@@ -38,8 +38,9 @@ type Config struct {
 
 // Handler is the console as an http.Handler. It expects whole paths, /console included.
 type Handler struct {
-	cfg Config
-	mux *http.ServeMux
+	cfg    Config
+	mux    *http.ServeMux
+	places places
 }
 
 // route is one page or action.
@@ -112,7 +113,7 @@ var routes = []route{
 // New returns the console.
 func New(cfg Config) *Handler {
 	cfg.Brand, cfg.Logger = cmp.Or(cfg.Brand, "Ariftly"), cmp.Or(cfg.Logger, slog.Default())
-	h := &Handler{cfg: cfg, mux: http.NewServeMux()}
+	h := &Handler{cfg: cfg, mux: http.NewServeMux(), places: places{taken: map[string]int{}}}
 	for _, rt := range routes {
 		h.mux.Handle(rt.fullPattern(), h.handler(rt))
 	}

@@ -1,5 +1,7 @@
 package console
 
+const MaxUnderWay = maxUnderWay
+
 // SessionRoutes returns the pattern of each route that needs a session, with its scope.
 func SessionRoutes() map[string]string {
 	scopes := map[string]string{}

@@ -28,10 +28,10 @@ func TestTheLogAndTheOverviewAgreeWithTheAPI(t *testing.T) {
 	h := s.makeHistory(t, 6, 900, 20, func(name string) string { return "https://" + name + ".example" })
 	v := s.visit(everyScope...)
 	newest := s.api.Do(t, "GET", "/v1/deliveries", nil)
-	at := func(hours time.Duration, layout string) string {
-		return time.Now().UTC().Add(-hours * time.Hour).Format(layout)
+	at := func(ago time.Duration, layout string) string {
+		return time.Now().UTC().Add(-ago).Format(layout)
 	}
-	since, until := at(9, "2006-01-02T15:04"), at(5, time.RFC3339)
+	since, until := at(9*time.Hour, "2006-01-02T15:04"), at(5*time.Hour, time.RFC3339)
 
 	for _, c := range []struct {
 		typed []string

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
@@ -108,4 +109,29 @@ func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	b.activate("main button[value=test]")
 	b.keys(".tenant summary", "\r")
 	b.look("empty")
+}
+
+func TestLongTextBreaksNoPage(t *testing.T) {
+	b, s, long := newTab(t), newSite(t, sendsNothing), strings.Repeat("W", 200)
+	s.Operator.Want(t, http.StatusOK, "PUT", "/v1/tenants/acme", object{"name": long})
+	s.Operator.Want(t, http.StatusCreated, "PUT", "/v1/event-types/"+long, object{"description": long})
+	s.api.Want(t, http.StatusCreated, "POST", "/v1/keys", object{"name": long, "accounts": []string{long}, "expires_at": "2099-01-01"})
+	sub := s.api.Subscribe(t, "https://receiver.example/"+long, object{
+		"description": long, "events": []string{long, long[2:] + ".*", "a"}, "accounts": []string{long}, "metadata": object{long: long},
+	}).Text("id")
+	event := s.api.Want(t, http.StatusAccepted, "POST", "/v1/events", object{"event": long, "account": long, "data": long}).Text("id")
+	delivery := s.api.Do(t, "GET", "/v1/deliveries", nil).Text("data.0.id")
+
+	b.open(s.URL + "/console/sign-in")
+	b.keys("#f-key", s.Operator.Key)
+	b.activate("main button")
+	b.look("long-tenants")
+	b.activate("main button[value=live]")
+	for i, path := range []string{
+		"", "/deliveries", "/deliveries/" + delivery, "/subscriptions/" + sub, "/subscriptions/" + sub + "/edit",
+		"/events", "/events/" + event, "/event-types", "/keys",
+	} {
+		b.open(s.URL + "/console" + path)
+		b.look(fmt.Sprint("long-", i))
+	}
 }

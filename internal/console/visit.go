@@ -8,12 +8,10 @@ import (
 	"net/http"
 	"net/url"
 	"runtime/debug"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/access"
-	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -22,7 +20,8 @@ import (
 const (
 	defaultTimeout = 10 * time.Second
 	// maxForm holds the largest body that the API takes by default, with every byte percent-encoded.
-	maxForm = 1 << 20
+	maxForm       = 1 << 20
+	maxPublicForm = 16 << 10
 	// refreshHeader marks the script's requests for a page that is already open.
 	refreshHeader = "X-Console-Refresh"
 )
@@ -49,7 +48,7 @@ func (h *Handler) handler(rt route) http.Handler {
 		ctx, cancel := context.WithTimeout(r.Context(), cmp.Or(rt.timeout, defaultTimeout))
 		defer cancel()
 		v := &visit{Config: h.cfg, w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK}
-		if err := v.run(rt); err != nil {
+		if err := v.run(rt, &h.places); err != nil {
 			v.fail(err)
 		}
 		outcome := access.Outcome{RequestID: access.RequestID(w), Status: v.status, Duration: time.Since(started)}
@@ -62,21 +61,48 @@ func (h *Handler) handler(rt route) http.Handler {
 	})
 }
 
-func (v *visit) run(rt route) (err error) {
+func (v *visit) run(rt route, places *places) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	if err := v.readForm(); err != nil {
-		return err
-	}
 	if rt.scope == public {
+		if err := v.readForm(maxPublicForm); err != nil {
+			return err
+		}
 		return rt.serve(v)
 	}
-	if v.caller, err = v.Access.AdmitSession(v.r); err != nil {
+	// The session is checked as a reader first, so that a stranger's form is never read.
+	reading := v.r.WithContext(v.ctx)
+	reading.Method = http.MethodGet
+	caller, err := v.Access.AdmitSession(reading)
+	if err != nil {
 		return err
 	}
+	var owner string // the operator has a share of its own, whichever tenant it looks at
+	if !caller.Operator() {
+		owner = caller.Tenant()
+	}
+	give, err := places.take(owner)
+	if err != nil {
+		return err
+	}
+	defer give()
+	if err := v.readForm(maxForm); err != nil {
+		return err
+	}
+	if v.r.Method != http.MethodGet {
+		if caller, err = v.Access.AdmitSession(v.r); err != nil {
+			return err
+		}
+	}
+	v.caller = caller
+	return v.enterRoute(rt)
+}
+
+// enterRoute serves a session that holds the route's scope.
+func (v *visit) enterRoute(rt route) (err error) {
 	if err := v.caller.Require(rt.scope); err != nil {
 		return err
 	}
@@ -91,15 +117,14 @@ func (v *visit) run(rt route) (err error) {
 	return rt.serve(v)
 }
 
-// readForm takes only URL-encoded forms, so that no upload is ever spooled to disk.
-func (v *visit) readForm() error {
-	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxForm)
+func (v *visit) readForm(limit int) error {
+	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, int64(limit))
 	if !v.posted() {
 		return nil
 	}
 	err := v.r.ParseForm()
 	if _, large := errors.AsType[*http.MaxBytesError](err); large {
-		return fault.New(fault.TooLarge, "the form holds more than %s; go back and shorten it", byteSize(maxForm))
+		return fault.New(fault.TooLarge, "the form holds more than %s; go back and shorten it", byteSize(limit))
 	} else if err != nil {
 		return fault.New(fault.InvalidRequest, "the form cannot be read; go back, reload the page and send it again")
 	}
@@ -146,62 +171,6 @@ func (v *visit) submit(act, show func() error) error {
 		}
 	}
 	return show()
-}
-
-// problem is the content of the error page.
-type problem struct {
-	Status             int
-	Message, RequestID string
-	// Again says that a reload may work.
-	Again bool
-}
-
-var problemTitles = map[int]string{
-	http.StatusUnauthorized:        "This link no longer works",
-	http.StatusForbidden:           "Not allowed",
-	http.StatusNotFound:            "Not found",
-	http.StatusTooManyRequests:     "Too many requests",
-	http.StatusInternalServerError: "Something went wrong",
-	http.StatusServiceUnavailable:  "Not available right now",
-}
-
-func (v *visit) fail(err error) {
-	known := v.shown(err)
-	v.status = known.Code.Status()
-	if v.status == http.StatusUnauthorized && v.r.PathValue("token") == "" {
-		_ = v.redirect(v.signInPath(known))
-		return
-	}
-	p := problem{Status: v.status, Message: sentence(known.Error()), RequestID: access.RequestID(v.w)}
-	if p.Again = v.status == http.StatusTooManyRequests || v.status == http.StatusServiceUnavailable; p.Again {
-		v.w.Header().Set("Retry-After", strconv.Itoa(int(known.RetryAfter.Seconds())+1))
-	}
-	if err := v.render("problem", cmp.Or(problemTitles[v.status], "That did not work"), p); err != nil {
-		http.Error(v.w, v.shown(err).Message, http.StatusInternalServerError)
-	}
-}
-
-// shown returns what the visitor is told of err, and logs what they are not told.
-func (v *visit) shown(err error) *fault.Error {
-	if known := fault.As(err); known != nil {
-		return known
-	}
-	if errors.Is(err, context.Canceled) || db.Unavailable(err) {
-		return fault.Busy("the database cannot be reached or is too slow")
-	}
-	v.Logger.Error("console request failed", "request_id", access.RequestID(v.w), "path", access.SafePath(v.r.URL), "error", err)
-	return fault.New(fault.Internal, "the server's log has the cause under the request id below")
-}
-
-func (v *visit) signInPath(cause *fault.Error) string {
-	query := url.Values{}
-	if !v.posted() && v.r.URL.Path != root {
-		query.Set("next", v.r.URL.RequestURI())
-	}
-	if cause.Code == fault.TokenExpired || v.posted() {
-		query.Set("ended", "1")
-	}
-	return withQuery(root+"/sign-in", query)
 }
 
 func withQuery(path string, query url.Values) string {

@@ -147,5 +147,9 @@ addEventListener("pagehide", () => {
 });
 
 const sections = document.querySelector(".sections"), current = sections?.querySelector("[aria-current]");
-if (current) sections.scrollLeft = current.offsetLeft - (sections.clientWidth - current.offsetWidth) / 2;
+if (current) {
+  // On a narrow screen the sections are a strip that scrolls.
+  const centre = () => (sections.scrollLeft = current.offsetLeft - (sections.clientWidth - current.offsetWidth) / 2);
+  new ResizeObserver(centre).observe(sections);
+}
 schedule();
