@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -65,21 +66,27 @@ func (c *Client) PublishBatch(ctx context.Context, events []NewEvent) ([]Receipt
 			return nil, err
 		}
 	}
-	reply, err := fetch[struct {
-		Data     []Receipt
-		Repeated []uint
-	}](ctx, c, call{
+	reply, err := fetch[receipts](ctx, c, call{
 		method: http.MethodPost, path: "/v1/events/batch", body: append(body, "]}"...), repeatable: true,
 	})
 	if err == nil && len(reply.Data) != len(events) {
 		return nil, errNotSealpost
 	}
-	for _, i := range reply.Repeated {
-		if i < uint(len(reply.Data)) {
-			reply.Data[i].Repeated = true
+	return reply.Data, err
+}
+
+type receipts struct{ Data []Receipt }
+
+// readHeader reads ranges of indexes, as in "0-499,502".
+func (r *receipts) readHeader(header http.Header) {
+	for span := range strings.SplitSeq(header.Get("Idempotent-Replayed-Events"), ",") {
+		from, to, _ := strings.Cut(span, "-")
+		first, err := strconv.Atoi(from)
+		last, _ := strconv.Atoi(to)
+		for i := first; err == nil && i <= max(first, last) && i < len(r.Data); i++ {
+			r.Data[i].Repeated = true
 		}
 	}
-	return reply.Data, err
 }
 
 // appendJSON writes the event with an idempotency key. Place goes before the field that an error names.

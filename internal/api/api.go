@@ -8,6 +8,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -81,6 +82,9 @@ type Handler struct {
 	log    *slog.Logger
 	router *chi.Mux
 	routes []*route
+	// fixed holds the methods of each path without a parameter. The router alone would take
+	// DELETE /v1/events/feed for the event "feed".
+	fixed map[string][]string
 	// next is the router, behind CORS if that is on.
 	next http.Handler
 
@@ -100,6 +104,7 @@ func New(cfg Config) *Handler {
 		cfg:         cfg,
 		log:         cmp.Or(cfg.Logger, slog.Default()),
 		router:      chi.NewRouter(),
+		fixed:       map[string][]string{},
 		requests:    newBudget(cfg.Limits.Requests),
 		streams:     newBudget(cfg.Limits.Streams),
 		bodyMemory:  newBudget(cfg.Limits.BodyMemory),
@@ -151,13 +156,17 @@ func (h *Handler) dispatch(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, "/console", http.StatusFound)
 		return
 	}
+	if methods := h.fixed[r.URL.Path]; methods != nil && !slices.Contains(methods, r.Method) {
+		h.noRoute(w, r)
+		return
+	}
 	h.router.ServeHTTP(w, r)
 }
 
 // noRoute answers 404 or 405. A request with credentials is admitted first, so that it is
 // counted and recorded like any other.
 func (h *Handler) noRoute(w http.ResponseWriter, r *http.Request) {
-	refusal := routeFault(h.router, w, r)
+	refusal := routeFault(h.router, h.fixed[r.URL.Path], w, r)
 	if !strings.HasPrefix(r.URL.Path, "/v1/") || !h.cfg.Access.Presents(r) {
 		writeFault(w, refusal)
 		return
@@ -167,10 +176,11 @@ func (h *Handler) noRoute(w http.ResponseWriter, r *http.Request) {
 }
 
 // routeFault says why no route took r, and sets Allow if only its method was wrong.
-func routeFault(router *chi.Mux, w http.ResponseWriter, r *http.Request) *fault.Error {
+// Only, if not nil, holds the methods that can be right.
+func routeFault(router *chi.Mux, only []string, w http.ResponseWriter, r *http.Request) *fault.Error {
 	var allowed []string
 	for _, method := range []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"} {
-		if router.Match(chi.NewRouteContext(), method, cmp.Or(r.URL.RawPath, r.URL.Path)) {
+		if (only == nil || slices.Contains(only, method)) && router.Match(chi.NewRouteContext(), method, cmp.Or(r.URL.RawPath, r.URL.Path)) {
 			allowed = append(allowed, method)
 		}
 	}
@@ -200,7 +210,8 @@ func withCORS(origins []string, next http.Handler) http.Handler {
 			access.TenantHeader, access.EnvironmentHeader,
 		},
 		ExposedHeaders: []string{
-			"X-Request-ID", "Retry-After", "X-RateLimit-Limit", "X-RateLimit-Remaining", "X-RateLimit-Reset", replayedHeader,
+			"X-Request-ID", "Retry-After", "X-RateLimit-Limit", "X-RateLimit-Remaining", "X-RateLimit-Reset",
+			replayedHeader, replayedEventsHeader,
 		},
 		MaxAge: 600,
 	})(next)

@@ -23,7 +23,7 @@ type health struct {
 func Health(ready func(context.Context) error) http.Handler {
 	router := chi.NewRouter()
 	healthRoutes(router, ready)
-	noRoute := func(w http.ResponseWriter, r *http.Request) { writeFault(w, routeFault(router, w, r)) }
+	noRoute := func(w http.ResponseWriter, r *http.Request) { writeFault(w, routeFault(router, nil, w, r)) }
 	router.NotFound(noRoute)
 	router.MethodNotAllowed(noRoute)
 	return router

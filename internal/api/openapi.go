@@ -65,7 +65,9 @@ func (h *Handler) openAPI() *huma.OpenAPI {
 	}
 	doc.addShared()
 	for _, rt := range h.routes {
-		doc.AddOperation(doc.operation(rt))
+		op := doc.operation(rt)
+		op.Responses[strconv.Itoa(rt.status)].Links = links(rt, h.routes)
+		doc.AddOperation(op)
 	}
 	doc.addPublic()
 	doc.Webhooks = map[string]*huma.PathItem{"delivery": {Post: doc.outgoing(cmp.Or(h.cfg.Brand, "Ariftly"))}}
@@ -147,6 +149,9 @@ func (d document) operation(rt *route) *huma.Operation {
 		op.RequestBody = &huma.RequestBody{
 			Required: body.Required != nil, Content: jsonContent(&huma.Schema{Ref: schemaPrefix + name}),
 		}
+		if rt.example != "" {
+			op.RequestBody.Content["application/json"].Example = json.RawMessage(rt.example)
+		}
 	}
 	success := d.response(http.StatusText(rt.status), rt.reply)
 	for name, description := range rt.replyHeaders {
@@ -160,6 +165,17 @@ func (d document) operation(rt *route) *huma.Operation {
 		op.Responses["201"] = d.response(http.StatusText(http.StatusCreated), rt.reply)
 	}
 	return op
+}
+
+// links leads from a route that creates a thing to those that take its id.
+func links(from *route, routes []*route) map[string]*huma.Link {
+	found := map[string]*huma.Link{}
+	for _, to := range routes {
+		if from.method == http.MethodPost && strings.HasPrefix(to.path, from.path+"/{id}") {
+			found[to.id] = &huma.Link{OperationID: to.id, Parameters: map[string]any{"id": "$response.body#/id"}}
+		}
+	}
+	return found
 }
 
 func (d document) parameters(rt *route) []*huma.Param {

@@ -13,8 +13,9 @@ import (
 
 const (
 	idempotencyHeader = "Idempotency-Key"
-	// replayedHeader is not a field, so that a repeated publish gets the same body as the first.
-	replayedHeader = "Idempotent-Replayed"
+	// These two are not fields, so that a repeated publish gets the same body as the first.
+	replayedHeader       = "Idempotent-Replayed"
+	replayedEventsHeader = "Idempotent-Replayed-Events"
 	// envelopeRoom is what a publish may hold beside its data, white space included.
 	envelopeRoom = 8 << 10
 )
@@ -40,8 +41,7 @@ type newBatch struct {
 }
 
 type receipts struct {
-	Data     []delivery.Receipt `json:"data" nullable:"false" doc:"In the order of the batch."`
-	Repeated []int              `json:"repeated,omitempty" doc:"The indexes of the events that their idempotency keys had stored before."`
+	Data []delivery.Receipt `json:"data" nullable:"false" doc:"In the order of the batch."`
 }
 
 func (h *Handler) publishRoutes() {
@@ -49,7 +49,8 @@ func (h *Handler) publishRoutes() {
 
 	handle(h, "POST /v1/events", access.EventsWrite, operation{
 		id: "publishEvent", summary: "Publish an event", description: "Answers only after the commit.",
-		status: http.StatusAccepted, publish: true, maxBody: limits.Data + envelopeRoom,
+		example: `{"event":"invoice.paid","data":{"id":1}}`,
+		status:  http.StatusAccepted, publish: true, maxBody: limits.Data + envelopeRoom,
 		headers: map[string]string{
 			idempotencyHeader: "The same key and content again returns the first event; other content gets 409.",
 		},
@@ -58,10 +59,12 @@ func (h *Handler) publishRoutes() {
 
 	handle(h, "POST /v1/events/batch", access.EventsWrite, operation{
 		id: "publishBatch", summary: "Publish several events", description: "Stores all of them, in order, or none.",
-		status: http.StatusAccepted, publish: true, maxBody: limits.Batch, maxItems: limits.BatchEvents,
+		example: `{"events":[{"event":"invoice.paid","data":{"id":2},"idempotency_key":"invoice-2-paid"}]}`,
+		status:  http.StatusAccepted, publish: true, maxBody: limits.Batch, maxItems: limits.BatchEvents,
 		headers: map[string]string{
 			idempotencyHeader: "Each event without an idempotency_key gets this value, a # and its index.",
 		},
+		replyHeaders: map[string]string{replayedEventsHeader: "The indexes of the events that were stored before, as in 0-499,502."},
 	}, h.publishBatch)
 }
 
@@ -95,11 +98,27 @@ func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
 		drafts[i] = event.draft()
 	}
 	stored, err := h.cfg.Delivery.PublishBatch(c.ctx, c.space, drafts)
-	reply := receipts{Data: stored}
-	for i, receipt := range stored {
-		if receipt.Repeat {
-			reply.Repeated = append(reply.Repeated, i)
-		}
+	if ranges := repeats(stored); ranges != "" {
+		c.w.Header().Set(replayedEventsHeader, ranges)
 	}
-	return reply, err
+	return receipts{stored}, err
+}
+
+// repeats lists the indexes of the events that were stored before, as in "0-499,502".
+func repeats(stored []delivery.Receipt) string {
+	var ranges []string
+	for i := 0; i < len(stored); i++ {
+		if !stored[i].Repeat {
+			continue
+		}
+		first, text := i, strconv.Itoa(i)
+		for i+1 < len(stored) && stored[i+1].Repeat {
+			i++
+		}
+		if i > first {
+			text += "-" + strconv.Itoa(i)
+		}
+		ranges = append(ranges, text)
+	}
+	return strings.Join(ranges, ",")
 }

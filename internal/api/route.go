@@ -46,6 +46,8 @@ type operation struct {
 	timeout  time.Duration
 	// required lists the body's fields that must be given, beside those tagged so.
 	required []string
+	// example is a body, as JSON, for the OpenAPI document.
+	example string
 	// readOnly is the type that the body's object has when it is fetched. Its other fields are ignored.
 	readOnly any
 	// headers and replyHeaders map those that the handler reads and sets to their descriptions.
@@ -101,6 +103,9 @@ func handle[Query, Body, Reply any](
 		return c.answer(reply)
 	}
 	h.routes = append(h.routes, rt)
+	if !strings.Contains(rt.path, "{") {
+		h.fixed[rt.path] = append(h.fixed[rt.path], rt.method)
+	}
 	h.router.MethodFunc(rt.method, rt.path, func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, rt, run) })
 }
 

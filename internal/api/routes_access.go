@@ -105,6 +105,7 @@ func (h *Handler) tenantRoutes(svc *access.Service) {
 func (h *Handler) keyRoutes(svc *access.Service) {
 	handle(h, "POST /v1/keys", access.KeysWrite, operation{
 		id: "createKey", summary: "Create a key", status: http.StatusCreated, tenant: tenantOptional,
+		example:     `{"name":"billing","scopes":["events:write"]}`,
 		description: "An operator key that names no tenant makes an operator key.", readOnly: access.Key{},
 	}, func(c *call, _ none, in access.KeyInput) (access.NewKey, error) {
 		return svc.CreateKey(c.ctx, c.caller, in)

@@ -13,6 +13,7 @@ func (h *Handler) catalogueRoutes() {
 
 	handle(h, "PUT /v1/event-types/{name}", access.TenantsWrite, operation{
 		id: "putEventType", summary: "Add or replace an event type",
+		example:     `{"description":"An invoice was paid.","schema":{"type":"object"}}`,
 		description: "One catalogue serves all tenants. A publish that breaks its type's schema gets 400.",
 		tenant:      tenantIgnored, upsert: true, readOnly: catalogue.EventType{},
 	}, func(c *call, _ none, in catalogue.Definition) (catalogue.EventType, error) {

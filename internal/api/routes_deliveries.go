@@ -55,6 +55,7 @@ func (h *Handler) deliveryRoutes() {
 
 	handle(h, "POST /v1/webhooks/{id}/replay", access.WebhooksWrite, operation{
 		id: "replayDeliveries", summary: "Send finished deliveries again", status: http.StatusAccepted,
+		example:     `{"since":"2026-03-25","statuses":["failed"]}`,
 		description: "Requeues in the background those with one of the statuses, failed and skipped by default.",
 		required:    []string{"since"},
 	}, func(c *call, _ none, in delivery.Replay) (delivery.Replay, error) {

@@ -17,6 +17,7 @@ func (h *Handler) subscriptionRoutes() {
 
 	handle(h, "POST /v1/webhooks", access.WebhooksWrite, operation{
 		id: "createWebhook", summary: "Create a subscription", status: http.StatusCreated,
+		example:     `{"url":"https://receiver.example/hooks","events":["invoice.*"]}`,
 		description: "This reply alone carries the signing secret.",
 		required:    []string{"url", "events"}, readOnly: subscriptions.Subscription{},
 	}, func(c *call, _ none, in subscriptions.Change) (subscriptions.Subscription, error) {
@@ -37,6 +38,7 @@ func (h *Handler) subscriptionRoutes() {
 
 	handle(h, "PATCH /v1/webhooks/{id}", access.WebhooksWrite, operation{
 		id: "updateWebhook", summary: "Change a subscription", readOnly: subscriptions.Subscription{},
+		example:     `{"status":"paused","filter":null}`,
 		description: "A field left out keeps its value, null resets it, and the mask `********` keeps a stored secret.",
 	}, func(c *call, _ none, in subscriptions.Change) (subscriptions.Subscription, error) {
 		return store.Update(c.ctx, c.space, c.id(), in)

@@ -36,7 +36,7 @@ func (s schemas) Schema(t reflect.Type, _ bool, _ string) *huma.Schema {
 		return &huma.Schema{AnyOf: []*huma.Schema{
 			{Type: huma.TypeString, Format: "date-time"},
 			{Type: huma.TypeString, Format: "date"},
-			{Type: huma.TypeInteger, Minimum: new(0.0), Description: "Unix seconds."},
+			{Type: huma.TypeNumber, Minimum: new(0.0), Description: "Unix seconds."},
 		}}
 	case base == timeType || base.Kind() != reflect.Struct:
 		return huma.SchemaFromType(s, t)
@@ -79,6 +79,7 @@ func (s schemas) object(t reflect.Type, required []string) *huma.Schema {
 		if s.request {
 			needed = m.Field.Tag.Get("required") == "true" || slices.Contains(required, m.Name)
 			nullable = !needed
+			refuseBlanks(property, needed)
 		}
 		object.Properties[m.Name] = withNull(property, nullable)
 		if needed {
@@ -86,6 +87,20 @@ func (s schemas) object(t reflect.Type, required []string) *huma.Schema {
 		}
 	}
 	return object
+}
+
+// refuseBlanks states what holds in every request: a list has no empty text in it, and a required
+// text or list is not empty.
+func refuseBlanks(schema *huma.Schema, required bool) {
+	if schema.Items != nil && schema.Items.Type == huma.TypeString {
+		schema.Items.MinLength = new(1)
+	}
+	switch {
+	case required && schema.Type == huma.TypeString:
+		schema.MinLength = new(1)
+	case required && schema.Type == huma.TypeArray:
+		schema.MinItems = new(1)
+	}
 }
 
 // withNull makes a schema accept null, or not.

@@ -24,6 +24,7 @@ const (
 	exitUsage   = 2
 )
 
+//nolint:staticcheck // kong reads each of a field's set tags
 type commands struct {
 	Dev       devCommand       `cmd:"" group:"Server" set:"log_level=warn" set:"log_format=text" help:"Run everything on this machine, with a private PostgreSQL and no settings."`
 	Serve     serveCommand     `cmd:"" group:"Server" set:"log_level=info" set:"log_format=json" help:"Run a production node."`
