@@ -28,6 +28,7 @@ func TestACustomerFindsAFailureAndRetriesIt(t *testing.T) {
 	b.keys(`[name=picked][value="invoice.paid"]`, " ")
 	b.keys(`details:has([name="retry.max_attempts"]) summary`, "\r")
 	b.until(element(`[name="retry.max_attempts"]`) + `.value = "1"`)
+	b.until(element(`[name=timeout_seconds]`) + `.value = "60"`) // the retry below is held while a page loads
 	b.activate("#save")
 	secret := b.text("#secret")
 

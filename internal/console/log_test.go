@@ -150,9 +150,13 @@ func BenchmarkPages(b *testing.B) {
 		{"subscription-30d", "/subscriptions/" + h.failing + "?period=30d"}, {"events", "/events"}, {"event", "/events/" + event},
 	} {
 		b.Run(c[0], func(b *testing.B) {
+			fastest := time.Hour // on a busy machine the mean also counts other programs
 			for b.Loop() {
+				started := time.Now()
 				testkit.API{URL: s.URL, Client: v.client}.Want(b, http.StatusOK, "GET", "/console"+c[1], nil)
+				fastest = min(fastest, time.Since(started))
 			}
+			b.ReportMetric(fastest.Seconds()*1000, "fastest-ms")
 		})
 	}
 }
