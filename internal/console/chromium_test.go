@@ -3,7 +3,6 @@ package console_test
 import (
 	"context"
 	"os"
-	"os/exec"
 	"strconv"
 	"strings"
 	"sync"
@@ -25,7 +24,7 @@ type tab struct {
 
 // newTab also fails the test on any script error or breach of the content security policy.
 func newTab(t *testing.T) *tab {
-	path := needProgram(t, "chromium", "chromium-browser", "google-chrome")
+	path := testkit.Program(t, "chromium", "chromium-browser", "google-chrome")
 	profile, err := os.MkdirTemp("", "sealpost-chromium-")
 	if err != nil {
 		t.Fatal(err)
@@ -69,20 +68,6 @@ func newTab(t *testing.T) *tab {
 		t.Fatalf("start Chromium: %v", err)
 	}
 	return &tab{t, ctx}
-}
-
-// needProgram returns the first of names on the PATH. Without one it skips the test, except in CI.
-func needProgram(t *testing.T, names ...string) string {
-	for _, name := range names {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is not on the PATH", names[0])
-	}
-	t.Skipf("install %s to run this test", names[0])
-	return ""
 }
 
 func try[T any](b *tab, action chromedp.Action[T]) (T, error) {

@@ -16,9 +16,9 @@ func withBrand(cfg *server.Config) { cfg.Delivery.Brand = "Globex" }
 
 func shell(t *testing.T, dir, script string, env ...string) string {
 	t.Helper()
-	needProgram(t, "curl")
-	needProgram(t, "openssl")
-	cmd := exec.CommandContext(t.Context(), needProgram(t, "sh"))
+	testkit.Program(t, "curl")
+	testkit.Program(t, "openssl")
+	cmd := exec.CommandContext(t.Context(), testkit.Program(t, "sh"))
 	cmd.Dir, cmd.Env, cmd.Stdin = dir, append(env, "PATH="+os.Getenv("PATH")), strings.NewReader(script)
 	output, err := cmd.CombinedOutput()
 	if err != nil {

@@ -20,15 +20,7 @@ import (
 // startPgBouncer puts a real PgBouncer in transaction mode before a database, with fewer server
 // connections than one node's pool, and returns its URL.
 func startPgBouncer(t *testing.T, database string) string {
-	program, err := exec.LookPath("pgbouncer")
-	if err != nil {
-		program, err = exec.LookPath("/usr/sbin/pgbouncer")
-	}
-	if err != nil && os.Getenv("CI") == "" {
-		t.Skip("pgbouncer is not installed")
-	} else if err != nil {
-		t.Fatal(err)
-	}
+	program := testkit.Program(t, "pgbouncer", "/usr/sbin/pgbouncer")
 	target, err := pgx.ParseConfig(database)
 	if err != nil {
 		t.Fatal(err)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/localdb"
+	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/migrations"
 )
 
@@ -78,10 +79,11 @@ func DB(t testing.TB) *db.DB {
 	return d
 }
 
-// Tool returns the path of one of PostgreSQL's programs, such as "psql" or "pg_dump".
+// Tool returns the path of one of PostgreSQL's programs, such as "psql" or "pg_dump". A
+// downloaded PostgreSQL may come without them.
 func Tool(t testing.TB, name string) string {
 	t.Helper()
-	return sharedServer(t).Tool(name)
+	return testkit.Program(t, sharedServer(t).Tool(name))
 }
 
 // Server starts a PostgreSQL for this test alone, which may crash and restart it.

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 
@@ -38,8 +39,8 @@ var errUnavailable = errors.New("not available here")
 func need(t *testing.T, step func() (string, error)) string {
 	t.Helper()
 	result, err := step()
-	if errors.Is(err, errUnavailable) && os.Getenv("CI") != "true" {
-		t.Skip(err)
+	if errors.Is(err, errUnavailable) {
+		testkit.Lacking(t, err)
 	} else if err != nil {
 		t.Fatal(err)
 	}
