@@ -56,7 +56,7 @@ func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 	}))
 
 	// Every insert sends a notification, so polling is only a backstop, except behind a pooler.
-	promptly, eventually := 2*time.Second, 2*time.Second
+	promptly, eventually := 3*time.Second, 5*time.Second
 	if s.db.Pooled {
 		promptly, eventually = 50*time.Millisecond, 250*time.Millisecond
 	}

@@ -14,7 +14,7 @@ import (
 
 func (b *bench) hangingSmall(ctx context.Context) error {
 	const eventsEach = 5
-	heading("%d hanging receivers, one of them %d events behind (one run)", b.Hanging, b.Backlog)
+	heading("%d hanging receivers, one of them %d events behind (each run)", b.Hanging, b.Backlog)
 	return b.beside(ctx, func(n *node, hanging []tenant) error {
 		if err := n.newLoad(n.url, hanging, smallEvent).publish(ctx, eventsEach*len(hanging)); err != nil {
 			return err
@@ -24,7 +24,7 @@ func (b *bench) hangingSmall(ctx context.Context) error {
 }
 
 func (b *bench) hangingLarge(ctx context.Context) error {
-	heading("%d hanging receivers with a 1 MiB event each, one of them %d behind (one run)", b.Hanging, b.LargeBacklog)
+	heading("%d hanging receivers with a 1 MiB event each, one of them %d behind (each run)", b.Hanging, b.LargeBacklog)
 	return b.beside(ctx, func(n *node, hanging []tenant) error {
 		each, behind := n.newLoad(n.url, hanging, largeEvent), n.newLoad(n.url, hanging[:1], largeEvent)
 		each.clients, behind.clients = batchClients, batchClients
@@ -37,6 +37,15 @@ func (b *bench) hangingLarge(ctx context.Context) error {
 
 // beside measures a healthy receiver once burden has published for hanging ones, a tenant each.
 func (b *bench) beside(ctx context.Context, burden func(*node, []tenant) error) error {
+	for range b.Runs {
+		if err := b.besideOnce(ctx, burden); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bench) besideOnce(ctx context.Context, burden func(*node, []tenant) error) error {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	url, err := startHanging(ctx)
@@ -64,10 +73,8 @@ func (n *node) reportHealthy(ctx context.Context, healthy *load) error {
 	if err != nil {
 		return err
 	}
-	report("the healthy receiver's p50", "%s", milliseconds(median(latencies)))
-	report("its p99", "%s", milliseconds(quantile(latencies, 0.99)))
-	report("its slowest", "%s", milliseconds(quantile(latencies, 1)))
-	report("peak memory", "%s", mebibytes(n.peakMemory()))
+	report("a healthy receiver", "p50 %s, p99 %s, slowest %s; peak memory %s", milliseconds(median(latencies)),
+		milliseconds(quantile(latencies, 0.99)), milliseconds(quantile(latencies, 1)), mebibytes(n.peakMemory()))
 	return nil
 }
 

@@ -1,7 +1,13 @@
 // Package group lets work that arrives while the database is busy share the next round trip.
 package group
 
-import "sync"
+import (
+	"sync"
+	"time"
+)
+
+// longestRest keeps a batch that waited for the database from costing as much again.
+const longestRest = 50 * time.Millisecond
 
 // Group hands items to Run in batches, one batch at a time and in the order they were added.
 // An item that finds the group idle starts a batch at once: nothing waits on a timer.
@@ -12,6 +18,9 @@ type Group[T any] struct {
 	Limit int
 	// Weight returns an item's weight; nil means 1 each.
 	Weight func(T) int
+	// Gentle makes the group rest after a batch for twice as long as it took, so that a burst of
+	// work that nobody is waiting for leaves the processors to other groups.
+	Gentle bool
 
 	mu      sync.Mutex
 	waiting []T
@@ -31,7 +40,11 @@ func (g *Group[T]) Add(item T) {
 
 func (g *Group[T]) drain() {
 	for batch := g.next(); batch != nil; batch = g.next() {
+		start := time.Now()
 		g.Run(batch)
+		if g.Gentle {
+			time.Sleep(min(2*time.Since(start), longestRest))
+		}
 	}
 }
 

@@ -51,7 +51,7 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 	d, ctx := pgtest.DB(t), t.Context()
 	must(d.Exec(ctx, addLanes, lanes))
 	nodes := []*leases{newLeases(d, 1), newLeases(d, 2)}
-	loader := newLoader(d)
+	loader := newLoader(d, false)
 	count := func(sql string, args ...any) int {
 		return must(pgx.CollectOneRow(must(d.Query(ctx, sql, args...)), pgx.RowTo[int]))
 	}

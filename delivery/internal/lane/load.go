@@ -59,15 +59,23 @@ type load struct {
 	items     []*item
 }
 
+// gentleBatch bounds a statement for slow receivers to a few milliseconds.
+const gentleBatch = 64
+
 type loader struct {
 	groups [modes]group.Group[*call[load]]
 }
 
-func newLoader(d *db.DB) *loader {
+// newLoader returns a loader for the lanes of slow receivers, or for the others. Receivers that
+// began to hang together also time out together, and the others must not queue behind that herd.
+func newLoader(d *db.DB, slow bool) *loader {
 	var l loader
 	for m, pick := range picks {
 		statement := db.Hot{SQL: loadBefore + pick + loadAfter}
-		l.groups[m].Limit = 1024
+		l.groups[m].Limit, l.groups[m].Gentle = 1024, slow
+		if slow {
+			l.groups[m].Limit = gentleBatch
+		}
 		l.groups[m].Weight = func(c *call[load]) int { return 1 + c.value.limit }
 		l.groups[m].Run = grouped(func(ctx context.Context, loads []*load) error {
 			return loadAll(ctx, d, statement, loads)

@@ -51,13 +51,17 @@ func (h *holder) wantsWork() bool {
 func (h *holder) look(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
 	defer cancel()
+	loader := h.loader
+	if h.state.slow() && !h.proven() {
+		loader = h.slowLoader
+	}
 	for {
 		if h.target.Load() == nil {
 			h.dropReady()
 		}
 		m, request := h.nextLoad()
 		asked := time.Now()
-		got, err := h.loader.load(m, request)
+		got, err := loader.load(m, request)
 		if err != nil {
 			return err
 		}

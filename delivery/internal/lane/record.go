@@ -34,24 +34,31 @@ type result struct {
 
 // recorder logs the attempts of all lanes on this node, many in one statement.
 type recorder struct {
-	db      *db.DB
-	logger  *slog.Logger
-	group   group.Group[*result]
-	hurry   chan struct{}
-	ctx     context.Context
-	stop    context.CancelFunc
-	stopped <-chan struct{}
+	db     *db.DB
+	logger *slog.Logger
+	group  group.Group[*result]
+	// timeouts takes the slow failures, which come in herds.
+	timeouts group.Group[*result]
+	hurry    chan struct{}
+	ctx      context.Context
+	stop     context.CancelFunc
+	stopped  <-chan struct{}
 }
 
 func newRecorder(d *db.DB, logger *slog.Logger) *recorder {
 	rec := &recorder{db: d, logger: logger, hurry: make(chan struct{}, 1)}
 	rec.ctx, rec.stop = context.WithCancel(context.Background())
 	rec.stopped = rec.ctx.Done()
-	rec.group.Limit, rec.group.Run = 1000, rec.record
+	rec.group.Limit, rec.group.Run = 1000, rec.recordAndGather
+	rec.timeouts.Limit, rec.timeouts.Run, rec.timeouts.Gentle = gentleBatch, rec.record, true
 	return rec
 }
 
 func (rec *recorder) add(r *result) {
+	if r.Duration > slowAnswer && !r.Succeeded() {
+		rec.timeouts.Add(r)
+		return
+	}
 	hurry := r.hurry
 	rec.group.Add(r)
 	if hurry {
@@ -63,11 +70,15 @@ func (rec *recorder) add(r *result) {
 }
 
 func (rec *recorder) record(batch []*result) {
-	start := time.Now()
 	rec.insist(batch)
 	for _, r := range batch {
 		r.holder.inbox.put(func(m *mail) { m.logged = append(m.logged, r) })
 	}
+}
+
+func (rec *recorder) recordAndGather(batch []*result) {
+	start := time.Now()
+	rec.record(batch)
 	if len(batch) < rec.group.Limit {
 		select {
 		case <-rec.hurry:

@@ -61,15 +61,15 @@ type Config struct {
 
 // Runner holds lanes on one node.
 type Runner struct {
-	cfg      Config
-	leases   *leases
-	loader   *loader
-	recorder *recorder
-	sockets  *budget
-	bodies   *bodies
-	stopping chan struct{}
-	inFlight atomic.Int64
-	held     [2]atomic.Int64 // in Queue and in SlowQueue
+	cfg                Config
+	leases             *leases
+	loader, slowLoader *loader
+	recorder           *recorder
+	sockets            *budget
+	bodies             *bodies
+	stopping           chan struct{}
+	inFlight           atomic.Int64
+	held               [2]atomic.Int64 // in Queue and in SlowQueue
 
 	mu      sync.RWMutex
 	holders map[int64]*holder
@@ -78,14 +78,15 @@ type Runner struct {
 // NewRunner returns a Runner. Call Run beside the jobs that call Hold.
 func NewRunner(cfg Config) *Runner {
 	return &Runner{
-		cfg:      cfg,
-		leases:   newLeases(cfg.DB, cfg.Node),
-		loader:   newLoader(cfg.DB),
-		recorder: newRecorder(cfg.DB, cfg.Logger),
-		sockets:  newBudget(cfg.Sockets),
-		bodies:   newBodies(cfg.DB),
-		stopping: make(chan struct{}),
-		holders:  map[int64]*holder{},
+		cfg:        cfg,
+		leases:     newLeases(cfg.DB, cfg.Node),
+		loader:     newLoader(cfg.DB, false),
+		slowLoader: newLoader(cfg.DB, true),
+		recorder:   newRecorder(cfg.DB, cfg.Logger),
+		sockets:    newBudget(cfg.Sockets),
+		bodies:     newBodies(cfg.DB),
+		stopping:   make(chan struct{}),
+		holders:    map[int64]*holder{},
 	}
 }
 
