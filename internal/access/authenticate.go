@@ -84,14 +84,15 @@ func (s *Service) lookUp(ctx context.Context, creds Credentials) (*identity, err
 		return nil, errNoKey
 	}
 
-	entry, known, err := s.cache.get(ctx, cacheKey{hash: hash})
+	asked := time.Now()
+	entry, known, err := s.cache.get(ctx, cacheKey{hash: hash}, asked)
 	if entry == nil && err == nil {
 		if !known {
 			if err := s.throttle.allowLookUp(creds.Address, hash, errNoSession, s.now()); err != nil {
 				return nil, err
 			}
 		}
-		entry, err = s.cache.load(ctx, cacheKey{hash: hash}, func(ctx context.Context) (*cached, error) {
+		entry, err = s.cache.load(ctx, cacheKey{hash: hash}, asked, func(ctx context.Context) (*cached, error) {
 			if isKey {
 				return s.readKeyIdentity(ctx, hash)
 			}

@@ -40,7 +40,7 @@ type cached struct {
 // cache holds credentials and tenants until the access_changes row says that they changed.
 type cache struct {
 	db *db.DB
-	// loading maps each cacheKey that is being read to a channel that closes when it has been.
+	// loading maps each cacheKey that is being read to its *reading.
 	loading sync.Map
 
 	mu      sync.RWMutex
@@ -62,9 +62,10 @@ func newCache(database *db.DB) *cache {
 	return &cache{db: database, entries: map[cacheKey]*cached{}, dropped: make(chan struct{}), version: -1}
 }
 
-// get returns the entry under key if it can be trusted, and whether there is one at all.
-func (c *cache) get(ctx context.Context, key cacheKey) (entry *cached, known bool, err error) {
-	for waited := false; ; waited = true {
+// get returns the entry under key if it can be trusted, and whether there is one at all. Trust is
+// judged for the time when the request asked, so that waiting does not use it up.
+func (c *cache) get(ctx context.Context, key cacheKey, asked time.Time) (entry *cached, known bool, err error) {
+	for {
 		c.mu.RLock()
 		entry = c.entries[key]
 		usable, checkedAt, checking := entry != nil && !entry.stale, c.checkedAt, c.check != nil
@@ -75,15 +76,11 @@ func (c *cache) get(ctx context.Context, key cacheKey) (entry *cached, known boo
 		if entry.loadedAt.After(checkedAt) {
 			checkedAt = entry.loadedAt
 		}
-		age := time.Since(checkedAt)
-		if age < trustFor {
+		if age := asked.Sub(checkedAt); age < trustFor {
 			if age > refreshAfter && !checking {
 				c.startCheck(ctx)
 			}
 			return entry, true, nil
-		}
-		if waited {
-			return nil, true, nil // the database is too slow to vouch for the cache
 		}
 		check := c.startCheck(ctx)
 		select {
@@ -97,27 +94,47 @@ func (c *cache) get(ctx context.Context, key cacheKey) (entry *cached, known boo
 	}
 }
 
-// load reads an entry and keeps it. read returns nil if there is no such thing.
-func (c *cache) load(ctx context.Context, key cacheKey, read func(context.Context) (*cached, error)) (*cached, error) {
+// reader reads an entry from the database, and returns nil if there is no such thing.
+type reader func(context.Context) (*cached, error)
+
+// reading is one call of a reader that several requests can wait for.
+type reading struct {
+	started time.Time
+	done    chan struct{}
+	entry   *cached
+	err     error
+}
+
+// load reads an entry and keeps it. A busy key that goes stale must not send all its requests to
+// the database, so there is one reading of it at a time.
+func (c *cache) load(ctx context.Context, key cacheKey, asked time.Time, read reader) (*cached, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	// A busy key that goes stale must not send all its requests to the database. The others wait
-	// for the first, and read for themselves only if that left nothing to trust.
-	done := make(chan struct{})
-	defer close(done)
-	if first, waiting := c.loading.LoadOrStore(key, done); !waiting {
-		defer c.loading.Delete(key)
-	} else {
+	for {
+		if entry, _, err := c.get(ctx, key, asked); entry != nil || err != nil {
+			return entry, err
+		}
+		found, waiting := c.loading.LoadOrStore(key, &reading{started: time.Now(), done: make(chan struct{})})
+		r := found.(*reading)
+		if !waiting {
+			defer close(r.done)
+			defer c.loading.Delete(key)
+			r.entry, r.err = c.keep(ctx, key, r.started, read)
+			return r.entry, r.err
+		}
 		select {
-		case <-first.(chan struct{}):
+		case <-r.done:
 		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		if r.err == nil && r.started.After(asked) { // as fresh as a reading of our own
+			return r.entry, nil
 		}
 	}
-	if entry, _, err := c.get(ctx, key); entry != nil || err != nil {
-		return entry, err
-	}
+}
 
-	started, dropped := time.Now(), c.nextDrop()
+func (c *cache) keep(ctx context.Context, key cacheKey, started time.Time, read reader) (*cached, error) {
+	dropped := c.nextDrop()
 	entry, err := read(ctx)
 	if err != nil {
 		return nil, err

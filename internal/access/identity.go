@@ -117,10 +117,10 @@ func (s *Service) cachedTenant(ctx context.Context, id string) (*tenantRow, erro
 	if checkTenantID(id) != nil {
 		return nil, nil
 	}
-	key := cacheKey{tenant: id}
-	entry, _, err := s.cache.get(ctx, key)
+	key, asked := cacheKey{tenant: id}, time.Now()
+	entry, _, err := s.cache.get(ctx, key, asked)
 	if entry == nil && err == nil {
-		entry, err = s.cache.load(ctx, key, func(ctx context.Context) (*cached, error) {
+		entry, err = s.cache.load(ctx, key, asked, func(ctx context.Context) (*cached, error) {
 			tenant, err := readTenantRow(ctx, s.db, id)
 			if tenant == nil {
 				return nil, err
