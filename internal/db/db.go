@@ -67,15 +67,24 @@ func Open(ctx context.Context, url string, opts Options) (*DB, error) {
 		conn.RuntimeParams["application_name"] = "sealpost"
 	}
 
-	pooled, err := probe(ctx, conn)
+	found, err := probe(ctx, conn)
 	if err != nil {
 		return nil, fmt.Errorf("connect to the database: %w", err)
 	}
-	if pooled = pooled || opts.Pooled; pooled {
+	pooled := found.pooled || opts.Pooled
+	if pooled {
 		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	} else {
 		conn.RuntimeParams["idle_in_transaction_session_timeout"] = idleTransactionTimeout
 		conn.RuntimeParams["jit"] = "off"
+	}
+	// The database may be an application's, with defaults that do not suit us.
+	for name, value := range found.unsuitable {
+		if pooled { // a pooler passes no setting on
+			return nil, fmt.Errorf("behind a pooler, the database role needs a default of its own: "+
+				"ALTER ROLE … SET %s = '%s', and then reconnect the pooler", name, value)
+		}
+		conn.RuntimeParams[name] = value
 	}
 	cfg.AfterConnect = readTimesInUTC
 	pool, err := pgxpool.NewWithConfig(ctx, cfg)
@@ -85,29 +94,43 @@ func Open(ctx context.Context, url string, opts Options) (*DB, error) {
 	return &DB{Pool: pool, Pooled: pooled}, nil
 }
 
-// probe checks the server and reports whether a pooler stands in between: a pooler makes up the
-// process id that it announces.
-func probe(ctx context.Context, cfg *pgx.ConnConfig) (pooled bool, err error) {
+// findings are what a first connection shows.
+type findings struct {
+	// pooled means that a pooler stands in between, which makes up the process id that it announces.
+	pooled bool
+	// unsuitable maps the settings whose defaults would break a guarantee to the values needed.
+	unsuitable map[string]string
+}
+
+func probe(ctx context.Context, cfg *pgx.ConnConfig) (found findings, err error) {
 	conn, err := pgx.ConnectConfig(ctx, cfg)
 	if err != nil {
-		return false, err
+		return found, err
 	}
 	defer func() { _ = conn.Close(ctx) }()
 	var pid uint32
 	var version int
-	var encoding string
+	var encoding, isolation, commit string
 	err = conn.QueryRow(ctx,
-		`SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding')`,
-		pgx.QueryExecModeExec).Scan(&pid, &version, &encoding)
+		`SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding'),
+			current_setting('default_transaction_isolation'), current_setting('synchronous_commit')`,
+		pgx.QueryExecModeExec).Scan(&pid, &version, &encoding, &isolation, &commit)
 	switch {
 	case err != nil:
-		return false, err
+		return found, err
 	case version < minServerVersion:
-		return false, fmt.Errorf("it runs PostgreSQL %d; Sealpost needs 15 or newer", version/10000)
+		return found, fmt.Errorf("it runs PostgreSQL %d; Sealpost needs 15 or newer", version/10000)
 	case encoding != "UTF8":
-		return false, fmt.Errorf("its encoding is %s; create it with ENCODING 'UTF8'", encoding)
+		return found, fmt.Errorf("its encoding is %s; create it with ENCODING 'UTF8'", encoding)
 	}
-	return pid != conn.PgConn().PID(), nil
+	found = findings{pooled: pid != conn.PgConn().PID(), unsuitable: map[string]string{}}
+	if isolation != "read committed" {
+		found.unsuitable["default_transaction_isolation"] = "read committed"
+	}
+	if commit == "off" { // a crash would lose events that were accepted
+		found.unsuitable["synchronous_commit"] = "on"
+	}
+	return found, nil
 }
 
 // Tx runs fn in a transaction, and commits unless fn fails.

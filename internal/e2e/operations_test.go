@@ -220,3 +220,41 @@ func TestASlowClientCannotHoldAConnection(t *testing.T) {
 		}
 	}
 }
+
+// An application's own database comes with its own defaults, and gives Sealpost little.
+func TestANodeWorksAsAPlainRoleWithFourConnectionsInAStrictDatabase(t *testing.T) {
+	t.Parallel()
+	const prepare = `
+		CREATE ROLE plain LOGIN;
+		CREATE SCHEMA sealpost AUTHORIZATION plain;
+		ALTER ROLE plain SET default_transaction_isolation = 'serializable';
+		ALTER ROLE plain SET search_path = '';
+		ALTER ROLE plain SET timezone = 'Asia/Kolkata';
+		ALTER ROLE plain SET datestyle = 'German';
+		ALTER ROLE plain SET intervalstyle = 'iso_8601';
+		ALTER ROLE plain SET bytea_output = 'escape'`
+	database := pgtest.URL(t)
+	role := "plain_" + scalar[string](t, database, `SELECT current_database()`) // roles outlive a test's database
+	output(t, exec.Command(pgtest.Tool(t, "psql"), "--no-psqlrc", "--command", strings.ReplaceAll(prepare, "plain", role), database))
+	c := startCluster(t, database+"&user="+role, "SEALPOST_DATABASE_CONNECTIONS=4")
+	slow := c.tenants[0].At(c.nodes[0].URL)
+	hanging := testkit.NewReceiver(t, testkit.Hang)
+	var paths []string
+	for range 10 {
+		paths = append(paths, "/v1/webhooks/"+slow.Subscribe(t, hanging.URL, nil).Text("id"))
+	}
+	published := c.publish(t, 2000)
+	if err := testkit.Receive(t, "the publishers", published); err != nil {
+		t.Fatal(err)
+	}
+	testkit.Eventually(t, "every accepted event", func() bool { return c.balance().missing == 0 })
+	slow.Want(t, 200, "GET", paths[0]+"/stats", nil)
+	for _, node := range c.nodes {
+		if refused := metric(t, node, `sealpost_http_requests_total{method="POST",route="/v1/events",status="503"}`); refused > 0 {
+			t.Errorf("%v publishes were refused", refused)
+		}
+		if log := node.Log.String(); strings.Contains(log, `"level":"ERROR"`) {
+			t.Errorf("a node logged an error:\n%s", log)
+		}
+	}
+}
