@@ -111,6 +111,46 @@ func TestRetryAfterOn429HoldsTheWholeSubscription(t *testing.T) {
 	}
 }
 
+func TestOnlyAManualRetryPassesAHoldAndItsSuccessEndsIt(t *testing.T) {
+	t.Parallel()
+	for _, fields := range []string{`"format":"raw"`, `"format":"raw","ordered":true`} {
+		t.Run(fields, func(t *testing.T) {
+			r := newRig(t)
+			receiver, sub := r.receiver(func(w http.ResponseWriter, _ *http.Request) {
+				w.Header().Set("Retry-After", "3600")
+				w.WriteHeader(http.StatusServiceUnavailable)
+			}, fields)
+			first := r.publish("a", `1`)
+			held := r.awaitAttempts(first, 1)
+			r.publish("a", `2`)
+			r.publish("a", `2`)
+			r.change(sub, `"description":"a change lets nothing through"`)
+			must(r.Retry(r.ctx, r.space, held.ID))
+			r.awaitAttempts(first, 2)
+			r.awaitRest()
+			equal(t, "sent during the hold", bodies(receiver.Requests()), "1 1")
+
+			receiver.Answer(nil)
+			must(r.Retry(r.ctx, r.space, held.ID))
+			r.await(sub, Succeeded, 3)
+			equal(t, "sent in all", bodies(receiver.Requests()), "1 1 1 2 2")
+		})
+	}
+}
+
+func TestALowerCapShortensAHold(t *testing.T) {
+	r := newRig(t)
+	receiver, sub := r.receiver(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Retry-After", "3600")
+		w.WriteHeader(http.StatusTooManyRequests)
+	}, "")
+	r.awaitAttempts(r.publish("a", `1`), 1)
+	receiver.Answer(nil)
+	r.publish("a", `2`)
+	r.change(sub, `"retry":{"initial_seconds":1,"max_seconds":1}`)
+	r.await(sub, Succeeded, 1)
+}
+
 func TestGoneFailsTheDeliveryAndDisablesTheSubscription(t *testing.T) {
 	r := newRig(t)
 	receiver, sub := r.receiver(testkit.Statuses(http.StatusGone), `"max_in_flight":1`)

@@ -40,8 +40,9 @@ type item struct {
 	size         int
 	data         []byte // nil if it is too large to be read with the item
 
-	target  *target // set when it is read
-	isProbe bool    // set when it is started
+	target *target // set when it is read
+	// These are set when it is started.
+	isProbe, duringHold bool
 }
 
 // load is a lane's request for work, and then the answer. All of it comes from one snapshot, so

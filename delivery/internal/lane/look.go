@@ -35,7 +35,7 @@ func (h *holder) mode() mode {
 	switch {
 	case h.current.Ordered:
 		return head
-	case h.state.failing():
+	case h.state.failing(), h.byHand && h.state.held():
 		return probe
 	}
 	return anyDue

@@ -51,7 +51,10 @@ func (h *holder) hasRoom() bool {
 
 // gate returns the time before which nothing may start.
 func (h *holder) gate() time.Time {
-	gate := latest(h.notUntil, h.state.HeldUntil)
+	gate := h.notUntil
+	if !h.byHand {
+		gate = latest(gate, h.state.HeldUntil)
+	}
 	if pace := h.current.pace(); pace > 0 {
 		gate = latest(gate, h.state.StartedAt.Add(pace))
 	}
@@ -93,7 +96,7 @@ func (h *holder) startReady() {
 		}
 		h.ready[0], h.ready = nil, h.ready[1:]
 		h.sending++
-		r.item.isProbe = h.state.failing()
+		r.item.isProbe, r.item.duringHold = h.state.failing(), h.state.held()
 		if pace := h.current.pace(); pace > 0 {
 			h.state.StartedAt = latest(h.state.StartedAt.Add(pace), time.Now().Add(-paceSlack))
 		}
@@ -198,7 +201,10 @@ func (h *holder) finish(r *result) {
 			h.reports.disable, r.disables = reason, true
 			h.reports.unlogged++
 		}
-		if h.state.failing() != wasFailing {
+		if it.duringHold && r.Succeeded() { // the receiver is back sooner than it said
+			h.state.HeldUntil, h.reports.heldUntil = time.Time{}, time.Time{}
+		}
+		if h.state.failing() != wasFailing || v.hold > 0 {
 			h.dropReady()
 			h.moreDue = true
 		}

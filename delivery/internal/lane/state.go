@@ -51,6 +51,8 @@ type state struct {
 
 func (s *state) failing() bool { return s.Failures >= failuresToTrip }
 
+func (s *state) held() bool { return time.Now().Before(s.HeldUntil) }
+
 func (s *state) slow() bool { return s.failing() || s.LastDuration > slowAnswer }
 
 func (s *state) window() int { return max(s.Window, firstWindow) }
@@ -65,6 +67,7 @@ func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
 	}
 	if s.Updated != route.UpdatedAt.UnixMicro() { // the change may be the fix, so probe now
 		s.Updated, s.ProbeAt, s.ProbeGap = route.UpdatedAt.UnixMicro(), time.Time{}, 0
+		s.HeldUntil = earliest(s.HeldUntil, time.Now().Add(seconds(route.Retry.MaxSeconds)))
 	}
 	if (clean || newHolder) && route.Health == subscriptions.Failing { // only a success ends that
 		s.Failures = max(s.Failures, failuresToTrip)
