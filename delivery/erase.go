@@ -20,6 +20,9 @@ func (s *Service) EraseEvent(ctx context.Context, space tenancy.Space, id string
 	if !ok {
 		return errNoEvent
 	}
+	if err := s.catchUp(ctx, space.ID); err != nil {
+		return err
+	}
 	erase := func(tx pgx.Tx) error {
 		q := eventsIn(space)
 		q.and(`id = ` + q.args.Add(event))

@@ -75,9 +75,18 @@ func (s *Service) Event(ctx context.Context, space tenancy.Space, id string) (Ev
 	if !ok {
 		return Event{}, errNoEvent
 	}
-	q := eventsIn(space)
-	q.and(`id = ` + q.args.Add(number))
-	events, _, err := s.readEvents(ctx, q, `id`, 1)
+	read := func() ([]Event, error) {
+		q := eventsIn(space)
+		q.and(`id = ` + q.args.Add(number))
+		events, _, err := s.readEvents(ctx, q, `id`, 1)
+		return events, err
+	}
+	events, err := read()
+	if err == nil && len(events) == 0 { // it may have been published in SQL a moment ago
+		if err = s.catchUp(ctx, space.ID); err == nil {
+			events, err = read()
+		}
+	}
 	if err != nil {
 		return Event{}, err
 	}

@@ -4,11 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"math"
 	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/fanout"
+	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -43,25 +46,50 @@ var readOutbox = db.Hot{SQL: `
 // each takes the oldest rows, and the commit that stores an event removes its row.
 func (s *Service) drainOutbox(ctx context.Context, spaceID int64) error {
 	return s.draining.do(spaceID, func() error {
-		for {
-			var events []fanout.Event
-			err := readOutbox.Run(ctx, s.db, func(rows pgx.Rows) error {
-				var e fanout.Event
-				err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
-				events = append(events, e)
-				return err
-			}, spaceID)
-			if err != nil || len(events) == 0 {
-				return err
-			}
-			switch err := s.store(ctx, spaceID, events); {
-			case fault.Is(err, fault.NotFound): // the tenant was erased while the transaction was open
-				return s.runErasure(ctx, spaceID)
-			case err != nil && !errors.Is(err, fanout.ErrTaken):
-				return err
-			}
+		err := s.drainThrough(ctx, spaceID, math.MaxInt64)
+		if fault.Is(err, fault.NotFound) { // the tenant was erased while the transaction was open
+			return s.runErasure(ctx, spaceID)
 		}
+		return err
 	})
+}
+
+// drainThrough stores the outbox's events until none is left whose row is last or earlier.
+func (s *Service) drainThrough(ctx context.Context, spaceID, last int64) error {
+	for {
+		var events []fanout.Event
+		err := readOutbox.Run(ctx, s.db, func(rows pgx.Rows) error {
+			var e fanout.Event
+			err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
+			events = append(events, e)
+			return err
+		}, spaceID)
+		if err != nil || len(events) == 0 || events[0].OutboxID > last {
+			return err
+		}
+		if err := s.store(ctx, spaceID, events); err != nil && !errors.Is(err, fanout.ErrTaken) {
+			return err
+		}
+	}
+}
+
+var lastInOutbox = db.Hot{SQL: `SELECT coalesce(max(id), 0) FROM sealpost.outbox WHERE space_id = $1 AND id <= $2`}
+
+// catchUp returns once every event that was committed to the space's outbox before the call is stored.
+func (s *Service) catchUp(ctx context.Context, spaceID int64) error {
+	const othersTurn = 5 * time.Millisecond
+	last := int64(math.MaxInt64)
+	for {
+		err := lastInOutbox.Run(ctx, s.db, func(rows pgx.Rows) error { return rows.Scan(&last) }, spaceID, last)
+		if err != nil || last == 0 {
+			return err
+		}
+		if _, busy := s.catchingUp.LoadOrStore(spaceID, true); !busy {
+			defer s.catchingUp.Delete(spaceID)
+			return s.drainThrough(ctx, spaceID, last)
+		}
+		lane.Sleep(ctx, othersTurn)
+	}
 }
 
 // singleFlight runs one call per key at a time. A call that comes meanwhile returns at once, and

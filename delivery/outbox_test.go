@@ -79,6 +79,35 @@ func TestSQLPublishesKeepTheirOrderWhileTwoNodesDrain(t *testing.T) {
 	}
 }
 
+func TestWhatFollowsAnSQLPublishFindsItThereAlsoWithoutAWorker(t *testing.T) {
+	r := newRig(t, noWorker)
+	receiver, sub := r.receiver(nil, `"format":"raw","ordered":true`)
+	app := r.app()
+	inSQL := func(data string) (id string) {
+		r.ok(app.QueryRow(r.ctx, `SELECT sealpost.publish('acme', 'a', $1)`, data).Scan(&id))
+		return id
+	}
+	equal(t, "the data", string(must(r.Event(r.ctx, r.space, inSQL("1"))).Data), "1")
+	r.ok(r.EraseEvent(r.ctx, r.space, inSQL("0")))
+	inSQL("2")
+	r.publish("a", "3")
+	inSQL("4")
+	var together sync.WaitGroup
+	for range 3 {
+		together.Go(func() { r.publish("a", "5") })
+	}
+	together.Wait()
+	r.peer(func(c *Config) { c.Worker = true })
+	r.await(sub, Succeeded, 7)
+	equal(t, "arrivals", bodies(receiver.Requests()), "1 2 3 4 5 5 5")
+}
+
+func TestSQLTakesBothNamesOfTheTestEnvironment(t *testing.T) {
+	r := newRig(t, noWorker)
+	r.exec(`SELECT sealpost.publish('acme', 'a', '1', environment => name) FROM unnest('{test,Sandbox}'::text[]) name`)
+	equal(t, "test events", r.count(`SELECT count(*) FROM sealpost.outbox JOIN sealpost.spaces p ON p.id = space_id WHERE environment = 'test'`), 2)
+}
+
 func TestAnOpenTransactionBlocksNothingButItsOwnKey(t *testing.T) {
 	r := newRig(t)
 	_, sub := r.receiver(nil, "")

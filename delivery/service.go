@@ -104,6 +104,8 @@ type Service struct {
 	metrics   *metrics
 	followers followers
 	draining  singleFlight
+	// catchingUp holds the spaces whose outbox a request is draining.
+	catchingUp sync.Map
 
 	// tasks ends when Stop begins, and background when the lanes have been released.
 	tasks          context.Context
@@ -130,7 +132,7 @@ func New(cfg Config) (*Service, error) {
 		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: alert, Observe: s.metrics.observe,
 	})
 	s.writer = fanout.NewWriter(fanout.Config{
-		DB: cfg.DB, Subscriptions: s.subs, Node: node,
+		DB: cfg.DB, Subscriptions: s.subs, Node: node, CatchUp: s.catchUp,
 		Stored: func(spaces, lanes []int64) {
 			s.lanes.Wake(lanes)
 			s.followers.wake(spaces)

@@ -23,6 +23,7 @@ type Matcher struct {
 type rule struct {
 	id       int64
 	status   string
+	ordered  bool
 	events   []string
 	accounts []string
 	filter   func() (cel.Program, error) // nil without a filter
@@ -30,8 +31,9 @@ type rule struct {
 
 // Match is a subscription that an event is for.
 type Match struct {
-	ID     int64
-	Status string
+	ID      int64
+	Status  string
+	Ordered bool
 	// FilterFault is why its filter could not judge the event, or "".
 	FilterFault string
 }
@@ -39,14 +41,15 @@ type Match struct {
 // Matcher reads the subscriptions of the space with that id.
 func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 	rows, _ := s.cfg.DB.Query(ctx, `
-		SELECT p.tenant_id, p.version, coalesce(s.id, 0), coalesce(s.status, ''), s.events, s.accounts, coalesce(s.filter, '')
+		SELECT p.tenant_id, p.version, coalesce(s.id, 0), coalesce(s.status, ''), coalesce(s.ordered, false),
+			s.events, s.accounts, coalesce(s.filter, '')
 		FROM sealpost.spaces p LEFT JOIN sealpost.subscriptions s ON s.space_id = p.id AND s.deleted_at IS NULL
 		WHERE p.id = $1 ORDER BY s.id`, spaceID)
 	var m Matcher
 	var tenant string
 	rules, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (r rule, err error) {
 		var filter string
-		err = row.Scan(&tenant, &m.Version, &r.id, &r.status, &r.events, &r.accounts, &filter)
+		err = row.Scan(&tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &filter)
 		if filter != "" {
 			r.filter = sync.OnceValues(func() (cel.Program, error) { return compileFilter(filter) })
 		}
@@ -75,7 +78,7 @@ func (m *Matcher) Match(ctx context.Context, event, account string, data []byte)
 		if !r.covers(event, account) {
 			continue
 		}
-		match := Match{ID: r.id, Status: r.status}
+		match := Match{ID: r.id, Status: r.status, Ordered: r.ordered}
 		if r.filter != nil {
 			if variables == nil {
 				variables = filterVariables(event, account, data)

@@ -97,7 +97,7 @@ CREATE FUNCTION sealpost.publish(
     account text DEFAULT NULL, idempotency_key text DEFAULT NULL, environment text DEFAULT 'live'
 ) RETURNS text LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    env     text := lower(coalesce(environment, 'live'));
+    env     text := CASE lower(environment) WHEN 'sandbox' THEN 'test' ELSE lower(coalesce(environment, 'live')) END;
     claim   text := btrim(idempotency_key, E' \t\r\n');
     new_id  uuid := sealpost.new_event_id();
     space   bigint;

@@ -5,6 +5,7 @@ package fanout
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -54,6 +55,9 @@ type Config struct {
 	Node int64
 	// Stored is called after each commit with the spaces that have new events and the lanes woken.
 	Stored func(spaces, lanes []int64)
+	// CatchUp returns once the events that have been committed to a space's outbox are stored. It is
+	// called before an event for an ordered subscription, which must not overtake them.
+	CatchUp func(ctx context.Context, spaceID int64) error
 }
 
 // Writer stores events.
@@ -73,6 +77,7 @@ type request struct {
 	version int64
 	events  []Event
 	weight  int
+	ordered bool
 	err     error
 	done    chan struct{}
 }
@@ -107,7 +112,7 @@ func (w *Writer) Write(ctx context.Context, spaceID int64, events []Event) error
 	sp := w.space(spaceID)
 	r := &request{ctx: ctx, spaceID: spaceID, version: -1, events: events, done: make(chan struct{}, 1)}
 	fromOutbox := events[0].OutboxID != 0
-	alone := fromOutbox || sp.blocked()
+	alone, caughtUp := fromOutbox || sp.blocked(), fromOutbox
 	for start := time.Now(); ; {
 		matcher, err := sp.matcher(ctx, w.cfg.Subscriptions, spaceID)
 		if err != nil {
@@ -115,6 +120,12 @@ func (w *Writer) Write(ctx context.Context, spaceID int64, events []Event) error
 		}
 		if err := r.match(matcher); err != nil {
 			return err
+		}
+		if r.ordered && !caughtUp {
+			if err := w.cfg.CatchUp(ctx, spaceID); err != nil {
+				return err
+			}
+			caughtUp = true
 		}
 		if alone = alone || r.weight > aloneWeight; alone {
 			w.storeAlone(sp, r)
@@ -161,6 +172,7 @@ func (r *request) match(m *subscriptions.Matcher) (err error) {
 		if e.IdempotencyKey != "" && e.OutboxID == 0 && e.digest == nil {
 			e.digest = digest(e)
 		}
+		r.ordered = r.ordered || slices.ContainsFunc(e.matches, func(m subscriptions.Match) bool { return m.Ordered })
 		r.weight += len(e.Data) + rowWeight*(1+len(e.matches))
 	}
 	return nil
