@@ -81,22 +81,23 @@ func (s *Service) removeOldEvents(ctx context.Context, spaceID int64, after ids.
 var skipOverdue = db.Hot{SQL: lane.SkipSQL(`
 	SELECT overdue.ctid
 	FROM (
-		SELECT s.id FROM sealpost.subscriptions s WHERE s.status = 'paused'
+		SELECT s.id, s.updated_at AS since FROM sealpost.subscriptions s WHERE s.status = 'paused'
 		UNION
 		SELECT unnest(ARRAY(
-			SELECT s.id FROM sealpost.spaces p JOIN sealpost.subscriptions s ON s.space_id = p.id WHERE p.tenant_id = t.id))
+			SELECT s.id FROM sealpost.spaces p JOIN sealpost.subscriptions s ON s.space_id = p.id WHERE p.tenant_id = t.id)), t.updated_at
 		FROM sealpost.tenants t WHERE t.status = 'suspended') waiting,
 	LATERAL (
 		SELECT ctid FROM (
 			SELECT ctid, created_at FROM sealpost.queue WHERE subscription_id = waiting.id AND next_attempt_at IS NULL
 			ORDER BY seq LIMIT $2) oldest WHERE created_at < $1
 		UNION ALL (
-			SELECT ctid FROM sealpost.queue WHERE subscription_id = waiting.id AND next_attempt_at < $1
+			SELECT ctid FROM sealpost.queue WHERE subscription_id = waiting.id
+				AND next_attempt_at < CASE WHEN waiting.since < $1 THEN 'infinity' ELSE $1 END AND (next_attempt_at < $1 OR tries > 0)
 			ORDER BY next_attempt_at LIMIT $2)) overdue
 	LIMIT $2`)}
 
-// skipExpired gives up on the deliveries that have been due since before the cutoff while their
-// subscription is paused or their tenant suspended.
+// skipExpired gives up on the deliveries of paused subscriptions and suspended tenants that have been
+// due since before the cutoff, or whose retry has been held up since then.
 func (s *Service) skipExpired(ctx context.Context, cutoff time.Time) error {
 	for count := retentionBatch; count == retentionBatch; {
 		if err := skipOverdue.Run(ctx, s.db, func(rows pgx.Rows) error { return rows.Scan(&count) }, cutoff, retentionBatch); err != nil {

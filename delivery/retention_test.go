@@ -68,6 +68,21 @@ func TestADeliveryHeldForTheRetentionIsSkippedAndStaysInTheLog(t *testing.T) {
 	suspended.await(ofSuspended, Skipped, 1)
 }
 
+func TestALongPauseAlsoSkipsARetryThatIsNotDueYet(t *testing.T) {
+	r := newRig(t, noWorker)
+	_, paused := r.receiver(nil, `"status":"paused"`)
+	r.publish("tried", `1`)
+	r.publish("replayed", `1`)
+	r.exec(`UPDATE sealpost.queue SET next_attempt_at = now() + interval '1 hour', tries = (event = 'tried')::int`)
+	r.ok(r.applyRetention(r.ctx))
+	equal(t, "pending after a short pause", r.rows("queue"), 2)
+
+	r.exec(`UPDATE sealpost.subscriptions SET updated_at = now() - interval '31 days'`)
+	r.ok(r.applyRetention(r.ctx))
+	equal(t, "pending after a long one", r.rows("queue"), 1)
+	equal(t, "the skipped one", r.await(paused, Skipped, 1)[0].Event, "tried")
+}
+
 func TestErasingAnEventRemovesItEverywhereAndSendsNoMore(t *testing.T) {
 	r := newRig(t)
 	release := make(chan struct{})

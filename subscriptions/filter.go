@@ -96,6 +96,10 @@ func runFilter(compiled func() (cel.Program, error), variables map[string]any) (
 		if text := err.Error(); strings.HasPrefix(text, "no such key") || strings.HasPrefix(text, "index out of bounds") {
 			return false, nil
 		}
+		if strings.HasPrefix(err.Error(), "no such overload") {
+			err = fmt.Errorf("%w: an operator or function got a value of the wrong type, such as null, text for a number, "+
+				"or a whole number beside a fraction", err)
+		}
 		// The text can quote the payload, so it is bounded and made safe to store.
 		return false, fmt.Errorf("%.300s", strings.ToValidUTF8(strings.ReplaceAll(err.Error(), "\x00", ""), "?"))
 	}

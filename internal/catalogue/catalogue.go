@@ -63,8 +63,9 @@ func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t Eve
 	}
 	defer c.schemas.forget()
 	err = c.db.QueryRow(ctx, `
-		INSERT INTO sealpost.event_types (name, description, schema, example) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, updated_at = now()
+		INSERT INTO sealpost.event_types AS t (name, description, schema, example) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, updated_at = CASE
+			WHEN (t.name, t.description, t.schema, t.example) IS NOT DISTINCT FROM ($1, $2, $3, $4) THEN t.updated_at ELSE now() END
 		RETURNING `+columns+`, xmax = 0`, name, def.Description, schema, example).Scan(append(t.fields(), &created)...)
 	return t, created, err
 }

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
@@ -97,5 +98,19 @@ func TestTypesAreListedByNameAndDeleted(t *testing.T) {
 	second, _ := c.List(ctx, page.Request{Cursor: *first.NextCursor})
 	if got := fmt.Sprint(first.Data[0].Name, first.Data[1].Name, second.Data[0].Name, len(second.Data)); got != "aBc1" {
 		t.Errorf("listed %s", got)
+	}
+}
+
+func TestPuttingTheSameDefinitionChangesNothing(t *testing.T) {
+	c := New(pgtest.DB(t))
+	stamp := func(description string) time.Time {
+		stored, _, err := c.Put(t.Context(), "a", Definition{Description: description, Schema: json.RawMessage(`{}`)})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return stored.UpdatedAt
+	}
+	if first, same, changed := stamp("one"), stamp("one"), stamp("two"); !same.Equal(first) || !changed.After(first) {
+		t.Errorf("updated at %v, %v and %v", first, same, changed)
 	}
 }

@@ -44,6 +44,9 @@ func After(header string, now time.Time) (time.Duration, bool) {
 		return time.Duration(min(seconds, longestWait.Seconds()) * float64(time.Second)), true
 	}
 	date, err := http.ParseTime(header)
+	if err != nil { // many servers write a date as for e-mail, with a numeric zone
+		date, err = time.Parse(time.RFC1123Z, header)
+	}
 	if err != nil {
 		return 0, false
 	}

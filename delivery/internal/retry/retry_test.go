@@ -38,6 +38,8 @@ func TestRetryAfterIsReadAsSecondsOrADate(t *testing.T) {
 		"9223372036854775808": year, strings.Repeat("9", 400): year,
 		"Wed, 25 Mar 2026 10:00:30 GMT":     30 * time.Second,
 		"Wednesday, 25-Mar-26 10:00:30 GMT": 30 * time.Second,
+		"Wed, 25 Mar 2026 10:00:30 -0000":   30 * time.Second,
+		"Wed, 25 Mar 2026 12:00:30 +0200":   30 * time.Second,
 		"Wed Mar 25 10:00:30 2026":          30 * time.Second,
 		"Thu, 01 Jan 1970 00:00:00 GMT":     0,
 		"Fri, 31 Dec 9999 23:59:59 GMT":     year,
