@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
-	"github.com/sealpost/sealpost/delivery/internal/envelope"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/tenancy"

@@ -8,9 +8,9 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 
-	"github.com/sealpost/sealpost/delivery/internal/envelope"
 	"github.com/sealpost/sealpost/delivery/internal/group"
 	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/envelope"
 )
 
 // mode is the way in which a lane picks its next deliveries.

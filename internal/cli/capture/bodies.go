@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
+	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/input"
 	"github.com/sealpost/sealpost/verify"
 )
@@ -171,21 +172,6 @@ func rewrapped(layout func([]byte) []byte) func([]byte) []byte {
 			return nil
 		}
 		e.Data = layout(e.Data)
-		return Envelope(e)
+		return envelope.Rebuild(e.Event, e.EventID, e.CreatedAt, e.Account, e.Data)
 	}
-}
-
-// Envelope returns the body of a delivery, byte for byte as the server writes it.
-func Envelope(e verify.Envelope[json.RawMessage]) []byte {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(struct { // strings always encode
-		Event     string `json:"event"`
-		EventID   string `json:"event_id"`
-		CreatedAt string `json:"created_at"`
-		Account   string `json:"account,omitempty"`
-	}{e.Event, e.EventID, e.CreatedAt.UTC().Format("2006-01-02T15:04:05.000Z"), e.Account})
-	head := append(bytes.TrimSuffix(body.Bytes(), []byte("}\n")), `,"data":`...)
-	return append(append(head, e.Data...), '}')
 }

@@ -3,7 +3,6 @@ package client
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"net"
@@ -13,11 +12,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/cli/capture"
+	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/sdk"
 	"github.com/sealpost/sealpost/signing"
-	"github.com/sealpost/sealpost/verify"
 )
 
 // forwarder posts events as the server's deliveries would arrive.
@@ -73,9 +71,7 @@ func (f *forwarder) post(ctx context.Context, event sdk.Event) (result outcome, 
 func (f *forwarder) request(event sdk.Event, now time.Time) *http.Request {
 	body := []byte(event.Data)
 	if !f.raw {
-		body = capture.Envelope(verify.Envelope[json.RawMessage]{
-			Event: event.Event, EventID: event.ID, CreatedAt: event.CreatedAt, Account: event.Account, Data: event.Data,
-		})
+		body = envelope.Rebuild(event.Event, event.ID, event.CreatedAt, event.Account, event.Data)
 	}
 	number, _ := ids.ParseEvent(event.ID)
 	header := f.header.Clone()

@@ -37,11 +37,20 @@ func (e Envelope) Around() (head, tail []byte) {
 }
 
 func (e Envelope) appendHead(dst []byte) []byte {
-	dst = append(append(dst, `{"event":"`...), e.Name...) // a name needs no escapes
-	dst = append(append(dst, `","event_id":"`...), ids.Event(e.ID)...)
-	dst = AppendTime(append(dst, `","created_at":`...), ids.Time(e.ID))
-	if e.Account != "" {
-		dst = AppendString(append(dst, `,"account":`...), e.Account)
+	return appendHead(dst, e.Name, ids.Event(e.ID), ids.Time(e.ID), e.Account)
+}
+
+// Rebuild returns the body of an event that is known by the fields that its envelope shows.
+func Rebuild(name, id string, createdAt time.Time, account string, data []byte) []byte {
+	return append(append(appendHead(nil, name, id, createdAt, account), data...), '}')
+}
+
+func appendHead(dst []byte, name, id string, createdAt time.Time, account string) []byte {
+	dst = append(append(dst, `{"event":"`...), name...) // a name and an id need no escapes
+	dst = append(append(dst, `","event_id":"`...), id...)
+	dst = AppendTime(append(dst, `","created_at":`...), createdAt)
+	if account != "" {
+		dst = AppendString(append(dst, `,"account":`...), account)
 	}
 	return append(dst, `,"data":`...)
 }
