@@ -94,6 +94,17 @@ func (v *visit) subscriptionRows(figures map[string]delivery.Figures) ([]subscri
 	return rows, err
 }
 
+// rankedRows returns the tenant's statistics since a time, and its subscriptions by urgency.
+func (v *visit) rankedRows(since time.Time) (delivery.Stats, []subscriptionRow, error) {
+	stats, figures, err := v.Delivery.Overview(v.ctx, v.space, since)
+	if err != nil {
+		return stats, nil, err
+	}
+	rows, err := v.subscriptionRows(figures)
+	slices.SortStableFunc(rows, byUrgency)
+	return stats, rows, err
+}
+
 type overview struct {
 	Periods []period
 	Charts  []chart
@@ -105,15 +116,10 @@ type overview struct {
 func (v *visit) overviewPage() error {
 	const maxRows, maxTroubled = 10, 3
 	periods, since := v.periods()
-	stats, figures, err := v.Delivery.Overview(v.ctx, v.space, since)
+	stats, rows, err := v.rankedRows(since)
 	if err != nil {
 		return err
 	}
-	rows, err := v.subscriptionRows(figures)
-	if err != nil {
-		return err
-	}
-	slices.SortStableFunc(rows, byUrgency)
 	o := overview{Periods: periods, Charts: newCharts(stats), Rows: rows[:min(len(rows), maxRows)], More: max(len(rows)-maxRows, 0)}
 	for _, row := range rows[:min(len(rows), maxTroubled)] {
 		if row.State() == subscriptions.Failing {

@@ -15,15 +15,10 @@ import (
 func subscriptionPath(id string) string { return root + "/subscriptions/" + id }
 
 func (v *visit) subscriptionsPage() error {
-	_, figures, err := v.Delivery.Overview(v.ctx, v.space, time.Time{})
+	_, rows, err := v.rankedRows(time.Time{})
 	if err != nil {
 		return err
 	}
-	rows, err := v.subscriptionRows(figures)
-	if err != nil {
-		return err
-	}
-	slices.SortStableFunc(rows, byUrgency)
 	return v.render("subscriptions", "Subscriptions", rows)
 }
 
