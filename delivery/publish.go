@@ -25,7 +25,7 @@ const maxIdempotencyKey = 255
 
 // Draft is an event to publish.
 type Draft struct {
-	Event string `json:"event" doc:"Up to 200 letters, digits and _ - : ."`
+	Event string `json:"event" doc:"Up to 200 printable characters other than *."`
 	// Data must be one valid JSON value in UTF-8, within the depth limit; the caller has parsed it.
 	Data           json.RawMessage `json:"data" doc:"Any JSON value. Receivers get these exact bytes."`
 	Account        *string         `json:"account,omitempty" nullable:"true"`
@@ -48,8 +48,8 @@ func (r Receipt) AppendJSON(dst []byte) []byte {
 
 func (r Receipt) appendMembers(dst []byte) []byte {
 	dst = append(append(dst, `{"id":"`...), r.ID...)
-	dst = append(append(dst, `","event":"`...), r.Event...)
-	return envelope.AppendTime(append(dst, `","created_at":`...), r.CreatedAt)
+	dst = envelope.AppendString(append(dst, `","event":`...), r.Event)
+	return envelope.AppendTime(append(dst, `,"created_at":`...), r.CreatedAt)
 }
 
 // MarshalJSON implements json.Marshaler.

@@ -65,15 +65,20 @@ func deliveriesIn(space tenancy.Space) *query {
 
 // named keeps the rows whose column matches an event name or pattern.
 func (q *query) named(column, pattern string) {
-	pattern = strings.ToLower(strings.TrimSpace(pattern))
+	pattern = eventname.Fold(strings.TrimSpace(pattern))
 	if pattern == "" || pattern == "*" {
 		return
 	}
-	q.refuse(eventname.CheckPattern("event", pattern))
+	if err := eventname.CheckPattern("event", pattern); err != nil {
+		q.refuse(err)
+		return
+	}
 	column = `lower(` + column + `)`
-	if family, wild := strings.CutSuffix(pattern, ".*"); wild {
+	if prefix, wild := strings.CutSuffix(pattern, "*"); wild {
 		q.spans = true
-		q.and(column + ` > ` + q.args.Add(family+".") + ` AND ` + column + ` < ` + q.args.Add(family+"/"))
+		beyond := []byte(prefix) // the first text that sorts after every name with the prefix
+		beyond[len(beyond)-1]++
+		q.and(column + ` > ` + q.args.Add(prefix) + ` AND ` + column + ` < ` + q.args.Add(string(beyond)))
 	} else {
 		q.and(column + ` = ` + q.args.Add(pattern))
 	}

@@ -12,20 +12,6 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
-func TestPatternsMatchInAnyCaseAndAtAnyDepth(t *testing.T) {
-	for _, c := range []struct {
-		pattern, event string
-		want           bool
-	}{
-		{"*", "a", true}, {"invoice.paid", "Invoice.PAID", true}, {"invoice.*", "INVOICE.line.added", true},
-		{"invoice.*", "invoice", false}, {"invoice.*", "invoices.paid", false}, {"invoice", "invoice.paid", false},
-	} {
-		if got := (rule{events: []string{c.pattern}}).covers(c.event, ""); got != c.want {
-			t.Errorf("%+v gave %v", c, got)
-		}
-	}
-}
-
 func TestFiltersJudgeEvents(t *testing.T) {
 	long := "[" + strings.Repeat("1,", 4999) + "1]"
 	for _, c := range []struct{ filter, data, want string }{

@@ -73,7 +73,7 @@ func TestABadSettingIsRefusedByField(t *testing.T) {
 	for field, values := range map[string][]string{
 		"url": {`null`, `" "`, `"example.test"`, `"http://example.test"`, `"https://u:CANARY@10.0.0.5/"`, `"https://a.test/\u0000"`,
 			`"https://u:********@a.test/"`},
-		"events":      {`[]`, `null`, `[""]`, `["a*"]`, `["*.paid"]`, `[".*"]`, `["a b"]`, `["a.*.b"]`},
+		"events":      {`[]`, `null`, `[""]`, `["a*"]`, `["*.paid"]`, `[".*"]`, `["a\tb"]`, `["a.*.b"]`},
 		"description": {`"\u0000"`},
 		"metadata":    {`{"\u0000":""}`, `{"a":"\u0000"}`},
 		"status":      {`"on"`},

@@ -64,12 +64,10 @@ func (t Tenant) check() error {
 }
 
 func checkTenantID(id string) error {
-	foreign := func(c rune) bool {
-		return (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && (c < '0' || c > '9') && !strings.ContainsRune("_-:.@", c)
-	}
+	foreign := func(c rune) bool { return c <= ' ' || c > '~' }
 	switch {
 	case id == "" || len(id) > maxTenantID || strings.ContainsFunc(id, foreign):
-		return fault.Invalid("id", "must be 1 to %d letters, digits and _ - : . @", maxTenantID)
+		return fault.Invalid("id", "must be 1 to %d printable ASCII characters without spaces", maxTenantID)
 	case id == "." || id == "..":
 		return fault.Invalid("id", "cannot be . or .., which clients remove from a URL")
 	}

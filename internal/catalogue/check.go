@@ -3,7 +3,6 @@ package catalogue
 import (
 	"context"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
@@ -51,7 +51,7 @@ func (c *Catalogue) Check(ctx context.Context, event string, data []byte) error 
 			return err
 		}
 	}
-	entry, ok := set.schemas[strings.ToLower(event)]
+	entry, ok := set.schemas[eventname.Fold(event)]
 	if !ok {
 		return nil
 	}

@@ -5,6 +5,7 @@ package envelope
 import (
 	"bytes"
 	"encoding/json"
+	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
@@ -46,8 +47,8 @@ func Rebuild(name, id string, createdAt time.Time, account string, data []byte) 
 }
 
 func appendHead(dst []byte, name, id string, createdAt time.Time, account string) []byte {
-	dst = append(append(dst, `{"event":"`...), name...) // a name and an id need no escapes
-	dst = append(append(dst, `","event_id":"`...), id...)
+	dst = AppendString(append(dst, `{"event":`...), name)
+	dst = append(append(dst, `,"event_id":"`...), id...) // an id needs no escapes
 	dst = AppendTime(append(dst, `","created_at":`...), createdAt)
 	if account != "" {
 		dst = AppendString(append(dst, `,"account":`...), account)
@@ -62,6 +63,9 @@ func AppendTime(dst []byte, t time.Time) []byte {
 
 // AppendString appends text as a JSON string, leaving < > & as they are.
 func AppendString(dst []byte, text string) []byte {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+		return append(append(append(dst, '"'), text...), '"')
+	}
 	buffer := bytes.NewBuffer(dst)
 	encoder := json.NewEncoder(buffer)
 	encoder.SetEscapeHTML(false)
