@@ -206,7 +206,7 @@ func withCORS(origins []string, next http.Handler) http.Handler {
 		AllowedOrigins: allowed,
 		AllowedMethods: []string{"GET", "POST", "PUT", "PATCH", "DELETE"},
 		AllowedHeaders: []string{
-			"Authorization", "Content-Type", "Idempotency-Key", "Last-Event-ID", "X-API-Key",
+			"Authorization", "Content-Type", encodingHeader, "Idempotency-Key", "Last-Event-ID", "X-API-Key",
 			access.TenantHeader, access.EnvironmentHeader,
 		},
 		ExposedHeaders: []string{

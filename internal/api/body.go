@@ -1,12 +1,12 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/input"
@@ -18,35 +18,43 @@ const smallBody = 16 << 10
 
 var errOverloaded = fault.Busy("this node has too much work at once; try again shortly")
 
-// readBody returns the body as UTF-8. It stops reading as soon as it knows that the text is longer
-// than limit; UTF-16 may take twice as many bytes on the way.
+// readBody returns the body as UTF-8, inflated if it came with gzip. It stops reading as soon as it
+// knows that the text is longer than limit; UTF-16 may take twice as many bytes on the way.
 func (c *call) readBody(limit int) ([]byte, error) {
-	if encoding := c.r.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
-		return nil, fault.Invalid("Content-Encoding", "compressed bodies are not read; send plain JSON")
-	}
-	declared := c.r.ContentLength // -1 if unknown
-	if declared > 2*int64(limit) {
-		return nil, c.tooLarge(limit)
-	}
-	var body []byte
-	var err error
-	if declared >= 0 && declared <= smallBody {
-		body, err = c.fill(nil, int(declared))
-	} else {
-		body, err = c.readLarge(int(declared), limit)
-	}
+	compressed, err := gzipped(c.r.Header)
 	if err != nil {
 		return nil, err
 	}
+	var body []byte
+	switch declared := c.r.ContentLength; { // -1 if unknown
+	case compressed && declared <= int64(longestGzip(2*limit)):
+		body, err = c.readLarge(&inflater{wire: gzipWire{body: c.r.Body}}, -1, limit)
+	case declared > 2*int64(limit):
+		err = tooLarge(limit)
+	case declared >= 0 && declared <= smallBody:
+		body, err = fill(c.r.Body, nil, int(declared))
+	default:
+		body, err = c.readLarge(c.r.Body, int(declared), limit)
+	}
+	if err != nil {
+		if fault.Is(err, fault.TooLarge) && c.r.ProtoMajor == 1 {
+			c.w.Header().Set("Connection", "close") // or net/http would read on before it answers
+		}
+		return nil, err
+	}
+	if !compressed && bytes.HasPrefix(body, []byte(gzipMagic)) {
+		return nil, errUndeclaredGzip
+	}
 	text, err := input.Text(body)
 	if len(text) > limit {
-		return nil, c.tooLarge(limit)
+		return nil, tooLarge(limit)
 	}
 	return text, err
 }
 
-func (c *call) readLarge(declared, limit int) ([]byte, error) {
-	body, err := c.fill(nil, 2)
+// readLarge reads a body that may need the budget. Declared is its length, or -1.
+func (c *call) readLarge(source io.Reader, declared, limit int) ([]byte, error) {
+	body, err := fill(source, nil, 2)
 	if err != nil || len(body) < 2 {
 		return body, err
 	}
@@ -56,20 +64,21 @@ func (c *call) readLarge(declared, limit int) ([]byte, error) {
 		most += limit
 	}
 	if declared > most {
-		return nil, c.tooLarge(limit)
+		return nil, tooLarge(limit)
 	}
 	if declared >= 0 {
 		if err := c.reserve(declared); err != nil {
 			return nil, err
 		}
-		return c.fill(body, declared)
+		return fill(source, body, declared)
 	}
 	for size := min(smallBody, most+1); ; size = min(2*size, most+1) {
-		if body, err = c.fill(body, size); err != nil || len(body) < size {
+		if body, err = fill(source, body, size); err != nil || len(body) < size {
+			c.keep(size)
 			return body, err
 		}
 		if len(body) > most {
-			return nil, c.tooLarge(limit)
+			return nil, tooLarge(limit)
 		}
 		// All at once: requests that each held a part could wait on one another.
 		if c.reserved == 0 {
@@ -92,16 +101,26 @@ func (c *call) reserve(n int) error {
 	return nil
 }
 
-// fill reads until body holds size bytes or the request's body ends.
-func (c *call) fill(body []byte, size int) ([]byte, error) {
+// keep gives back all but n bytes of what the call reserved before it knew its body's length.
+func (c *call) keep(n int) {
+	if c.reserved > n {
+		c.h.bodyMemory.give(c.owner, c.reserved-n)
+		c.reserved = n
+	}
+}
+
+// fill reads until body holds size bytes or the source ends.
+func fill(source io.Reader, body []byte, size int) ([]byte, error) {
 	body = slices.Grow(body, size-len(body))
 	for len(body) < size {
-		n, err := c.r.Body.Read(body[len(body):size])
+		n, err := source.Read(body[len(body):size])
 		body = body[:len(body)+n]
 		switch {
 		case err == nil:
 		case errors.Is(err, io.EOF):
 			return body, nil
+		case fault.As(err) != nil:
+			return nil, err
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, fault.New(fault.InvalidRequest, "the body did not arrive in time")
 		default:
@@ -111,9 +130,6 @@ func (c *call) fill(body []byte, size int) ([]byte, error) {
 	return body, nil
 }
 
-func (c *call) tooLarge(limit int) error {
-	if c.r.ProtoMajor == 1 {
-		c.w.Header().Set("Connection", "close") // or net/http would read on before it answers
-	}
+func tooLarge(limit int) error {
 	return fault.New(fault.TooLarge, "the body is larger than %d bytes", limit)
 }

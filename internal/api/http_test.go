@@ -57,7 +57,7 @@ func TestCORSIsForNamedOriginsOnly(t *testing.T) {
 			n := start(t, func(cfg *api.Config) { cfg.CORSOrigins = origins })
 			for _, origin := range []string{"https://app.test", "https://evil.test"} {
 				page := n.acme.WithKey("").With("Origin", origin)
-				preflight := page.With("Access-Control-Request-Method", "PATCH").With("Access-Control-Request-Headers", "x-api-key").
+				preflight := page.With("Access-Control-Request-Method", "PATCH").With("Access-Control-Request-Headers", "content-encoding,x-api-key").
 					Do(t, "OPTIONS", "/v1/webhooks/wh_1", nil).Header
 				refusal := page.Want(t, 401, "GET", "/v1/me", nil).Header
 				want := name == "on" && origin == "https://app.test"

@@ -20,7 +20,8 @@ import (
 )
 
 const overview = "Publish events, manage the subscriptions that receive them, and read the delivery log.\n\n" +
-	"A body is read as JSON whatever its Content-Type. An unknown field or query parameter is refused by name, " +
+	"A body is read as JSON whatever its Content-Type. It may have Content-Encoding: gzip, and size limits count " +
+	"the inflated bytes. An unknown field or query parameter is refused by name, " +
 	"and read-only fields are ignored. A time is sent as RFC 3339, a date or Unix seconds."
 
 var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
@@ -192,6 +193,9 @@ func (d document) parameters(rt *route) []*huma.Param {
 	}
 	for _, name := range slices.Sorted(maps.Keys(rt.headers)) {
 		params = append(params, header(name, rt.headers[name], false))
+	}
+	if rt.body != noneType {
+		params = append(params, header(encodingHeader, "gzip if the body is compressed. Size limits count the inflated bytes.", false))
 	}
 	if rt.tenant != tenantIgnored {
 		environment := header(access.EnvironmentHeader, "With an operator key, sandbox selects the test environment.", false)
