@@ -105,7 +105,7 @@ func (c *Client) request(ctx context.Context, k call) (*http.Request, error) {
 		return nil, err
 	}
 	if strings.ContainsFunc(c.tenant, func(r rune) bool { return r < ' ' || r > '~' }) {
-		return nil, invalid("tenant", "an id holds letters, digits and _ - : . @")
+		return nil, invalid("tenant", "an id holds only printable ASCII characters")
 	}
 	body, verbatim := k.body.([]byte)
 	if !verbatim && k.body != nil {

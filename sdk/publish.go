@@ -1,11 +1,14 @@
 package sdk
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -20,8 +23,12 @@ type NewEvent struct {
 	Data    json.RawMessage
 	Account string
 	// IdempotencyKey makes a later call with the same key and content return this event. Without
-	// one, a random key covers the retries of this call alone.
+	// one or an ID, a random key covers the retries of this call alone.
 	IdempotencyKey string
+	// ID is your own id for the event. Without an IdempotencyKey, a later call with the same ID and
+	// content returns this event, and one with other content makes a new event. An id that Sealpost
+	// made is ignored. Receivers see only Sealpost's id.
+	ID string
 }
 
 // Receipt says that an event is stored.
@@ -29,7 +36,7 @@ type Receipt struct {
 	ID        string    `json:"id"`
 	Event     string    `json:"event"`
 	CreatedAt time.Time `json:"created_at"`
-	// Repeated says that the idempotency key had stored it before, so nothing was sent again.
+	// Repeated says that it was stored before, by another call or an earlier try, so nothing was sent again.
 	Repeated bool `json:"repeated,omitempty"`
 }
 
@@ -99,19 +106,39 @@ func (e NewEvent) appendJSON(dst []byte, place string) ([]byte, error) {
 	case !utf8.Valid(e.Data):
 		return nil, invalid(place+"data", "is not valid UTF-8")
 	// encoding/json would replace the bad bytes, and so could make two values one.
+	case !utf8.ValidString(e.Event):
+		return nil, invalid(place+"event", "is not valid UTF-8")
+	case !utf8.ValidString(e.ID):
+		return nil, invalid(place+"id", "is not valid UTF-8")
 	case !utf8.ValidString(e.Account):
 		return nil, invalid(place+"account", "is not valid UTF-8")
 	case !utf8.ValidString(e.IdempotencyKey):
 		return nil, invalid(place+"idempotency_key", "is not valid UTF-8")
 	}
 	if strings.TrimSpace(e.IdempotencyKey) == "" {
-		e.IdempotencyKey = rand.Text()
+		e.IdempotencyKey = e.defaultKey()
 	}
 	return appendWithData(dst, struct {
+		ID      string `json:"id,omitempty"`
 		Event   string `json:"event"`
 		Account string `json:"account,omitempty"`
 		Key     string `json:"idempotency_key"`
-	}{e.Event, e.Account, e.IdempotencyKey}, e.Data)
+	}{e.ID, e.Event, e.Account, e.IdempotencyKey}, e.Data)
+}
+
+var sealpostID = regexp.MustCompile(`^evt_[0-7][0-9a-hjkmnp-tv-z]{25}$`)
+
+// defaultKey returns a random key, or the one that the server derives from the event's own id.
+// Sending that key keeps retries safe on a node whose version ignores ids.
+func (e NewEvent) defaultKey() string {
+	id := strings.TrimSpace(e.ID)
+	if id == "" || sealpostID.MatchString(id) {
+		return rand.Text()
+	}
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%d:%s%s\x00%s\x00", len(id), id, e.Event, e.Account)
+	hash.Write(bytes.TrimSpace(e.Data))
+	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }
 
 // appendWithData adds "data" to an object by hand, because encoding/json would compact it.

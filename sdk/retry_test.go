@@ -59,6 +59,23 @@ func TestALostAnswerDoesNothingTwice(t *testing.T) {
 	}
 }
 
+func TestAnIDMeansTheSameHereAsOverHTTP(t *testing.T) {
+	api, ctx := newTenant(t), t.Context()
+	server := proxyTo(t, api.URL)
+	first := api.Want(t, 202, "POST", "/v1/events", `{"id":7,"event":"a","account":"é","data":[1, 2]}`).Text("id")
+	event := sdk.NewEvent{ID: "7", Event: "a", Account: "é", Data: []byte(" [1, 2]\n")}
+	if got := must(clientOf(t, api).Publish(ctx, event))(t); got.ID != first || !got.Repeated {
+		t.Errorf("got %+v, want a repeat of %s", got, first)
+	}
+	for _, event.ID = range []string{"8", first, first} {
+		flaky := clientOf(t, api.At(testkit.NewReceiver(t, inTurn(losing(server), server.ServeHTTP)).URL))
+		must(flaky.Publish(ctx, event))(t)
+	}
+	if stored := all(t, clientOf(t, api).Events(sdk.EventFilter{})); len(stored) != 4 {
+		t.Errorf("stored %d events, want 4", len(stored))
+	}
+}
+
 func TestOnlyWhatIsSafeAndUsefulIsRetried(t *testing.T) {
 	t.Parallel()
 	for _, tc := range []struct{ status, reads, creates int }{{429, 2, 2}, {503, 2, 1}, {502, 2, 1}, {500, 2, 1}, {400, 1, 1}, {409, 1, 1}} {

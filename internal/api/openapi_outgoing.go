@@ -26,7 +26,7 @@ func (d document) outgoing(brand string) *huma.Operation {
 		Description: "Delivery is at least once: drop duplicates by webhook-id. With the format raw, the body is data alone.",
 		Parameters: []*huma.Param{
 			header(ours+"Signature", "sha256= and the hex HMAC-SHA256 of the body, keyed with the whole secret text.", true),
-			header(ours+"Event", "The event's name.", true),
+			header(ours+"Event", "The event's name, with % and what is not ASCII percent-encoded as UTF-8. No signature covers it.", true),
 			header(ours+"Delivery", "The delivery's id.", true),
 			header(ours+"Attempt", "The attempt's number, from 1.", true),
 			header("webhook-id", "The event's id, the same on every retry and replay.", true),

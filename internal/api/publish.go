@@ -1,7 +1,9 @@
 package api
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
@@ -9,6 +11,8 @@ import (
 	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/input"
 )
 
 const (
@@ -22,18 +26,41 @@ const (
 
 // newEvent is the body of a publish, and an item of a batch.
 type newEvent struct {
-	Event          string          `json:"event" required:"true" pattern:"^[A-Za-z0-9_:.-]{1,200}$"`
+	Event          string          `json:"event" required:"true" maxLength:"200" pattern:"^[^ *\\x00-\\x1f\\x7f-\\x9f]([^*\\x00-\\x1f\\x7f-\\x9f]*[^ *\\x00-\\x1f\\x7f-\\x9f])?$" doc:"Printable characters but *, with no outer spaces."`
 	Data           json.RawMessage `json:"data" required:"true" doc:"Any JSON value. Receivers get these exact bytes."`
 	Account        *string         `json:"account" minLength:"1" maxLength:"200"`
 	IdempotencyKey string          `json:"idempotency_key" maxLength:"255"`
 
-	// These two let a fetched event be sent back.
-	ID        json.RawMessage `json:"id" readOnly:"true" doc:"Ignored."`
+	ID json.RawMessage `json:"id" doc:"Your own id, such as a string or a number. Without an idempotency key, the same id and content again returns the first event, and other content is a new event. An id that Sealpost made is ignored."`
+	// CreatedAt lets a fetched event be sent back.
 	CreatedAt json.RawMessage `json:"created_at" readOnly:"true" doc:"Ignored."`
 }
 
+func (e newEvent) hasKey() bool { return strings.Trim(e.IdempotencyKey, " \t\r\n") != "" }
+
 func (e newEvent) draft() delivery.Draft {
+	if !e.hasKey() {
+		e.IdempotencyKey = e.keyOfID()
+	}
 	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey}
+}
+
+// keyOfID returns the idempotency key that the publisher's own id stands for, or "". The content is
+// part of it, because an id often names the thing that several events are about. Such keys are
+// stored, and package sdk makes the same ones, so the formula cannot change.
+func (e newEvent) keyOfID() string {
+	id := input.ID(e.ID)
+	if _, ours := ids.ParseEvent(id); ours || id == "" {
+		return ""
+	}
+	var account string
+	if e.Account != nil {
+		account = *e.Account
+	}
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%d:%s%s\x00%s\x00", len(id), id, e.Event, account)
+	hash.Write(e.Data)
+	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }
 
 type newBatch struct {
@@ -54,7 +81,7 @@ func (h *Handler) publishRoutes() {
 		headers: map[string]string{
 			idempotencyHeader: "The same key and content again returns the first event; other content gets 409.",
 		},
-		replyHeaders: map[string]string{replayedHeader: "true if the idempotency key had stored the event before."},
+		replyHeaders: map[string]string{replayedHeader: "true if the event was stored before, under its idempotency key or id."},
 	}, h.publish)
 
 	handle(h, "POST /v1/events/batch", access.EventsWrite, operation{
@@ -92,7 +119,7 @@ func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
 	key := c.r.Header.Get(idempotencyHeader)
 	drafts := make([]delivery.Draft, len(in.Events))
 	for i, event := range in.Events {
-		if key != "" && event.IdempotencyKey == "" {
+		if key != "" && !event.hasKey() {
 			event.IdempotencyKey = key + "#" + strconv.Itoa(i)
 		}
 		drafts[i] = event.draft()

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -151,6 +152,68 @@ func TestIdempotencyKeysComeFromTheHeaderOrTheItem(t *testing.T) {
 	if stored := n.acme.Want(t, 200, "GET", "/v1/events", nil).Len("data"); stored != 3 ||
 		!bytes.Equal(once.Body, twice.Body) || once.Text("data.2.id") != first {
 		t.Errorf("%d events after %s and %s", stored, once.Body, twice.Body)
+	}
+}
+
+func TestAPublishersIDWithTheSameContentIsARepeat(t *testing.T) {
+	n := start(t)
+	ours := n.acme.Publish(t, "a", "1")
+	for _, c := range []struct {
+		first, second string
+		repeat        bool
+	}{
+		{`"id":"x"`, `"id":"x"`, true},
+		{`"id":"é"`, `"id":"\u00e9","idempotency_key":" ","created_at":"2026-03-25"`, true},
+		{`"id":7`, `"id":"7"`, true},
+		{`"id":"evt_1"`, `"id":"evt_1"`, true},
+		{`"id":{"$oid":"64f1"}`, `"id":{ "$oid": "64f1" }`, true},
+		{`"id":"` + strings.Repeat("x", 2000) + `\u0000"`, `"id":"` + strings.Repeat("x", 2000) + `\u0000"`, true},
+		{`"id":9007199254740992`, `"id":9007199254740993`, false},
+		{`"id":"\ud800"`, `"id":"\ud801"`, false},
+		{`"id":"y"`, `"id":"Y"`, false},
+		{`"id":"z"`, `"id":"z","account":"eu"`, false},
+		{`"id":"k","idempotency_key":"1"`, `"id":"k","idempotency_key":"2"`, false},
+		{`"id":"` + ours + `"`, `"id":"` + ours + `"`, false},
+		{`"id":""`, `"id":""`, false},
+		{`"id":null`, `"id":null`, false},
+	} {
+		first := n.acme.Want(t, 202, "POST", "/v1/events", `{"event":"a","data":1,`+c.first+`}`)
+		second := n.acme.Want(t, 202, "POST", "/v1/events", `{"event":"a","data":1,`+c.second+`}`)
+		if first.Header.Get("Idempotent-Replayed") != "" || (first.Text("id") == second.Text("id")) != c.repeat ||
+			(second.Header.Get("Idempotent-Replayed") == "true") != c.repeat {
+			t.Errorf("%.60s and %.60s gave %s and %s", c.first, c.second, first.Body, second.Body)
+		}
+	}
+}
+
+func TestIDsInABatchYieldToItsIdempotencyKey(t *testing.T) {
+	n := start(t)
+	const item = `{"id":1,"event":"a","data":1}`
+	const batch = `{"events":[` + item + `,{"id":1,"event":"a","data":2},{"id":1,"event":"b","data":1},` + item + `]}`
+	keyed := n.acme.With("Idempotency-Key", "k")
+	for i, c := range []struct {
+		caller  testkit.API
+		repeats string
+	}{{n.acme, "3"}, {n.acme, "0-3"}, {keyed, ""}, {keyed, "0-3"}} {
+		if got := c.caller.Want(t, 202, "POST", "/v1/events/batch", batch).Header.Get("Idempotent-Replayed-Events"); got != c.repeats {
+			t.Errorf("batch %d repeats %q, want %q", i, got, c.repeats)
+		}
+	}
+	n.acme.Want(t, 202, "POST", "/v1/events", item)
+	if stored := n.acme.Want(t, 200, "GET", "/v1/events", nil).Len("data"); stored != 7 {
+		t.Errorf("%d events", stored)
+	}
+}
+
+func TestTheDocumentsPatternTakesOrdinaryNames(t *testing.T) {
+	pattern := regexp.MustCompile(theSpec().document.Text("components.schemas.PublishEventBody.properties.event.pattern"))
+	for name, want := range map[string]bool{
+		"a": true, "orders/create": true, "Order Created": true, "a,b": true, `50%"off"`: true, "заказ.создан": true,
+		"": false, " a": false, "a ": false, "a.*": false, "a\nb": false,
+	} {
+		if pattern.MatchString(name) != want {
+			t.Errorf("%q: want %v", name, want)
+		}
 	}
 }
 
