@@ -1,7 +1,9 @@
 package client
 
 import (
+	"crypto/rand"
 	"os"
+	"strings"
 
 	"github.com/alecthomas/kong"
 
@@ -17,24 +19,27 @@ type publishCommand struct {
 	Data           *string `group:"One event" placeholder:"JSON|@FILE|-" help:"Its data. Receivers get these exact bytes."`
 	Account        string  `group:"One event" help:"The account that it belongs to."`
 	IdempotencyKey string  `group:"One event" placeholder:"KEY" help:"Publishing again with this key sends nothing."`
+	ID             string  `group:"One event" help:"Your own id for it. Publishing again with this id and the same content sends nothing."`
 
 	File     string `group:"A file" short:"f" env:"SEALPOST_FILE" help:"JSON or JSON Lines of {event, data}; - or none for standard input."`
 	Encoding string `group:"A file" placeholder:"NAME" help:"Its encoding, such as windows-1252, if that is not a form of Unicode."`
-	RunName  string `group:"A file" name:"run" placeholder:"NAME" help:"Events count as published before only under the same name, so a new one sends them again."`
+	RunName  string `group:"A file" name:"run" placeholder:"NAME" help:"Skip only the events that were published under this name. A new name sends a file again, and an earlier one resumes a pipe."`
 	DryRun   bool   `group:"A file" help:"Read the file and count its events, but send none."`
 }
 
 func (c *publishCommand) Help() string {
 	return "A file is published in order, up to its first bad line. Running it again, even edited, sends only the events " +
-		"that were not published yet.\n\nExamples:\n\n" +
+		"that were not published yet. Piped events are sent every time, unless --run names an earlier run.\n\nExamples:\n\n" +
 		"\tsealpost publish --event invoice.paid --data '{\"id\":1}'\n\tsealpost publish --file events.jsonl"
 }
 
 func (c *publishCommand) Run(connect connector, command *kong.Context) error {
-	single := c.Event != "" || c.Data != nil || c.Account != "" || c.IdempotencyKey != ""
-	switch {
+	single := c.Event != "" || c.Data != nil || c.Account != "" || c.IdempotencyKey != "" || c.ID != ""
+	switch twice := typedTwice(command, "file", "event", "data"); {
+	case twice != "":
+		return usage("--%s is given twice; publish takes one event or one file at a time", twice)
 	case single && (typed(command, "file") || c.Encoding != "" || c.RunName != "" || c.DryRun):
-		return usage("--event, --data, --account and --idempotency-key describe one event, and do not go with the flags of a file")
+		return usage("--event, --data, --account, --id and --idempotency-key describe one event, and do not go with the flags of a file")
 	case single && (c.Event == "" || c.Data == nil):
 		return usage(`one event needs both --event and --data, as in --event invoice.paid --data '{"id":1}'`)
 	case single:
@@ -54,12 +59,14 @@ func (c *publishCommand) publishOne(connect connector) error {
 	if err != nil {
 		return err
 	}
-	receipt, err := s.api.Publish(s.ctx, sdk.NewEvent{Event: c.Event, Data: data, Account: c.Account, IdempotencyKey: c.IdempotencyKey})
+	event := sdk.NewEvent{Event: c.Event, Data: data, Account: c.Account, IdempotencyKey: c.IdempotencyKey, ID: strings.TrimSpace(c.ID)}
+	receipt, err := s.api.Publish(s.ctx, event)
 	if err != nil {
 		return err
 	}
-	if receipt.Repeated {
-		note("It was published before under that key, and is not sent again.")
+	// An event that nothing identifies can only repeat this call's own earlier try.
+	if receipt.Repeated = receipt.Repeated && (eventfile.Entry{NewEvent: event}).Identified(); receipt.Repeated {
+		note("It was published before under that key or id, and is not sent again.")
 	}
 	return s.show(receipt, row(receipt.ID))
 }
@@ -69,8 +76,7 @@ func (c *publishCommand) publishFile(connect connector) error {
 	if err != nil {
 		return usage("--encoding: %w", err)
 	}
-	u := &upload{session: connect.offline(), name: c.File, keys: eventfile.NewKeys(c.RunName), batchSize: largestBatch}
-	defer u.keys.Close()
+	u := &upload{session: connect.offline(), name: c.File, batchSize: largestBatch, tally: tally{Run: c.RunName}}
 	if !c.DryRun {
 		if u.session, err = connect.session(); err != nil {
 			return err
@@ -84,8 +90,32 @@ func (c *publishCommand) publishFile(connect connector) error {
 		return err
 	}
 	defer file.Close()
-	if info, err := os.Stat(c.File); err == nil && c.File != "-" {
+	if info, err := os.Stat(c.File); err == nil && info.Mode().IsRegular() && !namesStdin(c.File) {
 		u.progress.size = info.Size()
+	} else if u.Run == "" && !c.DryRun {
+		// What a pipe gives is new each time, also if it reads the same as yesterday's.
+		u.Run, u.fresh = strings.ToLower(rand.Text()[:16]), true
 	}
+	u.keys = eventfile.NewKeys(u.Run)
+	defer u.keys.Close()
 	return u.run(eventfile.Read(u.progress.counting(file), legacy))
+}
+
+func namesStdin(path string) bool { return path == "-" || path == "/dev/stdin" || path == "/dev/fd/0" }
+
+// typedTwice returns the first of the flags that is on the command line more than once, or "".
+// The parser would keep its last value and drop the others.
+func typedTwice(command *kong.Context, flags ...string) string {
+	times := map[string]int{}
+	for _, p := range command.Path {
+		if p.Flag != nil {
+			times[p.Flag.Name]++
+		}
+	}
+	for _, flag := range flags {
+		if times[flag] > 1 {
+			return flag
+		}
+	}
+	return ""
 }

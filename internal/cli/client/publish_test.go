@@ -1,12 +1,14 @@
 package client_test
 
 import (
+	"compress/gzip"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -61,7 +63,7 @@ func TestFixingABadLineSendsNothingTwice(t *testing.T) {
 	s.hasStored(odd, odd, "3", "4", "0", odd, "6")
 
 	relaid := strings.ReplaceAll(lines("0", odd, odd, "7", "3"), ", ", ",\r\n")
-	s.piping(relaid).run("publish", "--json").has("published", 1, "already_published", 4)
+	s.run("publish", "-f", s.file(relaid), "--json").has("published", 1, "already_published", 4).says("Skipped 4 events (lines 1-4, 7)")
 	s.run("publish", "-f", fixed, "--run", "again", "--json").has("published", 7)
 	s.piping(`{"event":"a","data":1,"idempotency_key":"k"} {"event":"a","data":2,"idempotency_key":"k"}`).
 		exits(1, "publish").says("line 1 (event 2): idempotency_key")
@@ -104,7 +106,7 @@ func TestAFileFitsTheServersLimits(t *testing.T) {
 	})
 	data := strings.Split("1 2 3 4 5 6 7 8", " ")
 	for _, size := range []int{600, 6000} {
-		s.piping(lines(data...)+lines(`"`+strings.Repeat("x", size)+`"`, "10")).exits(1, "publish").says("line 9: ", "larger than")
+		s.exits(1, "publish", "-f", s.file(lines(data...)+lines(`"`+strings.Repeat("x", size)+`"`, "10"))).says("line 9: ", "larger than")
 	}
 	s.hasStored(data...)
 }
@@ -116,6 +118,7 @@ func TestAPipeIsPublishedAsItFlows(t *testing.T) {
 	p := testnode.Spawn(t, cmd)
 	io.WriteString(pipe, lines("1"))
 	testkit.Eventually(t, "the event", func() bool { return len(s.stored()) == 1 })
+	p.WaitFor(t, p.Log, "If this is interrupted, --run ")
 	if p.Signal(t, syscall.SIGINT); p.Wait(t) != 130 {
 		t.Errorf("exit code %d", p.Wait(t))
 	}
@@ -127,5 +130,72 @@ func TestOneEventTakesItsDataFromAnywhere(t *testing.T) {
 	s.run("publish", "--event", "a", "--data", `"<é>"`, "--idempotency-key", "k").says(string(first.Body), "not sent again")
 	s.piping("[1,\n 2]\n").run("publish", "--event", "a", "--data", "-")
 	s.run("publish", "--event", "a", "--data", "@"+s.file("\xff\xfe7\x00\r\x00\n\x00"))
-	s.hasStored(`"<é>"`, "[1,\n 2]", "7")
+	s.piping(zipped("8")).run("publish", "--event", "a", "--data", "-", "--id", "x")
+	s.run("publish", "--event", "a", "--data", "8", "--id", "x").says("not sent again")
+	s.hasStored(`"<é>"`, "[1,\n 2]", "7", "8")
+}
+
+func zipped(text string) string {
+	var out strings.Builder
+	w := gzip.NewWriter(&out)
+	io.WriteString(w, text)
+	w.Close()
+	return out.String()
+}
+
+func TestThePipedSameInputIsSentEachTime(t *testing.T) {
+	s := newShell(t)
+	s.piping(lines("1")).run("publish").says("Published 1 event.")
+	s.piping(lines("1")).run("publish", "--file", "/dev/stdin")
+	s.piping(zipped(lines("1")) + zipped(lines("2"))).run("publish")
+	cut := zipped(lines("3"))
+	s.piping(cut[:len(cut)-4]).exits(1, "publish").says("gzip data is corrupt or cut short")
+	s.hasStored("1", "1", "1", "2", "3")
+}
+
+func TestAPipeIsResumedByTheNameOfItsRun(t *testing.T) {
+	s := newShell(t)
+	failed := s.piping(lines("1", "1", "tru")).exits(1, "publish").says("To go on")
+	run := regexp.MustCompile(`--run (\w+)`).FindStringSubmatch(failed.stderr)[1]
+	s.piping(lines("1", "1", "true")).run("publish", "--run", run, "--json").
+		has("published", 1, "already_published", 2, "run", run).says("Skipped 2 events (lines 1-2)")
+	s.hasStored("1", "1", "true")
+}
+
+func TestEventsThatDifferOnlyInIDOrTimeAreAllSent(t *testing.T) {
+	s := newShell(t)
+	for _, field := range []string{
+		`"id":1`, `"id":2`, `"id":"a"`, `"id":{"$oid":"a"}`, `"created_at":"2026-03-25"`, `"created_at":"2026-03-26"`,
+		`"id":"evt_01jq6z0000000000000000000a"`, `"id":"evt_01jq6z0000000000000000000b"`, `"idempotency_key":" "`,
+	} {
+		file := s.file(`{"event":"a","data":1,` + field + `}`)
+		s.run("publish", "-f", file, "--json").has("published", 1)
+		s.run("publish", "-f", file, "--json").has("published", 0).says("Skipped 1 event (line 1)")
+	}
+	s.piping(`{"event":"a","data":1,"id":1} {"event":"a","data":2,"id":1}`).run("publish", "--json").has("published", 1).says("with that id")
+}
+
+func TestAPipesLostAnswerDoublesNothing(t *testing.T) {
+	s := newShell(t)
+	target, _ := url.Parse(s.api.URL)
+	proxy := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target) }}
+	var requests atomic.Int32
+	front := testkit.NewReceiver(t, func(w http.ResponseWriter, r *http.Request) {
+		if requests.Add(1)%2 == 1 {
+			proxy.ServeHTTP(httptest.NewRecorder(), r)
+			panic(http.ErrAbortHandler)
+		}
+		proxy.ServeHTTP(w, r)
+	})
+	s.piping(lines("1", "1")).run("publish", "--url", front.URL, "--json").has("published", 2, "already_published", 0)
+	s.piping(`{"event":"a","data":2,"id":1}`).run("publish", "--url", front.URL)
+	s.run("publish", "--url", front.URL, "--json", "--event", "a", "--data", "3").has("repeated", nil)
+	s.hasStored("1", "1", "2", "3")
+}
+
+func TestASecondFileOrEventIsNotDroppedSilently(t *testing.T) {
+	s := newShell(t)
+	s.exits(2, "publish", "-f", s.file(lines("1")), "-f", s.file(lines("2"))).says("--file is given twice")
+	s.exits(2, "publish", "--event", "a", "--data", "1", "--data", "2").says("--data is given twice")
+	s.hasStored()
 }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/cli/eventfile"
 	"github.com/sealpost/sealpost/internal/cli/term"
 	"github.com/sealpost/sealpost/internal/input"
 )
@@ -41,27 +43,43 @@ func open(path string) (io.ReadCloser, error) {
 
 // readFile reads what could be one request.
 func readFile(ctx context.Context, path string) ([]byte, error) {
-	const longest = 64 << 20
-	content, err := await(ctx, func() ([]byte, error) {
+	return await(ctx, func() ([]byte, error) {
 		file, err := open(path)
 		if err != nil {
 			return nil, err
 		}
 		defer file.Close()
-		return io.ReadAll(io.LimitReader(file, longest+1))
+		return readAll(path, file)
 	})
+}
+
+func readAll(name string, file io.Reader) ([]byte, error) {
+	const longest = 64 << 20
+	content, err := io.ReadAll(io.LimitReader(file, longest+1))
 	if len(content) > longest {
-		return nil, errors.New(path + " is larger than 64 MiB")
+		return nil, errors.New(name + " is larger than 64 MiB")
 	}
 	return content, err
 }
 
+func unzip(name string, content []byte) ([]byte, error) {
+	plain, err := eventfile.Unzip(bytes.NewReader(content))
+	if err != nil {
+		return nil, err
+	}
+	return readAll(name, plain)
+}
+
 // readJSON returns a flag's own text, the file named after an @, or standard input for "-".
+// The last two may be gzipped.
 func readJSON(ctx context.Context, flag, value string) ([]byte, error) {
 	content := []byte(value)
 	if path, named := strings.CutPrefix(value, "@"); named || value == "-" {
 		var err error
-		if content, err = readFile(ctx, path); err != nil {
+		if content, err = readFile(ctx, path); err == nil {
+			content, err = unzip(path, content)
+		}
+		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", flag, err)
 		}
 	}

@@ -27,20 +27,15 @@ type upload struct {
 	keys      *eventfile.Keys
 	batchSize int
 	progress  progress
+	// fresh says that the run's name was made up for this upload, so no earlier one used its keys.
+	fresh bool
 	tally
-}
-
-// tally is the result of an upload.
-type tally struct {
-	Events    int `json:"events"`
-	Published int `json:"published"`
-	Repeated  int `json:"already_published"`
 }
 
 // queued is an event on its way, or the error that ends the file.
 type queued struct {
 	eventfile.Entry
-	// derived says that its idempotency key is ours, not the file's.
+	// derived says that the file gives it no key or id, so that its key comes from the run.
 	derived bool
 	err     error
 }
@@ -62,6 +57,10 @@ func (u *upload) run(entries iter.Seq2[eventfile.Entry, error]) error {
 	for more := true; more && err == nil; {
 		var batch []queued
 		batch, more, err = u.gather(incoming)
+		if u.fresh && more && u.Events == 0 {
+			// Said ahead of time, because a process that is killed cannot say it afterwards.
+			note("If this is interrupted, --run %s goes on without sending an event twice.", u.Run)
+		}
 		if sendErr := u.send(batch); sendErr != nil {
 			err = sendErr
 		}
@@ -80,8 +79,8 @@ func (u *upload) gather(incoming <-chan queued) (batch []queued, more bool, err 
 		case <-due:
 			return batch, true, nil
 		case next, ok := <-incoming:
-			if next.derived = next.IdempotencyKey == ""; ok && next.err == nil && next.derived {
-				next.IdempotencyKey, next.err = u.keys.Next(next.NewEvent)
+			if next.derived = !next.Identified(); ok && next.err == nil && next.derived {
+				next.IdempotencyKey, next.err = u.keys.Next(next.Entry)
 			}
 			if !ok || next.err != nil {
 				return batch, false, next.err
@@ -111,7 +110,8 @@ func (u *upload) send(batch []queued) error {
 				continue
 			case at == 0 && refusal.Code == sdk.ErrConflict && part[0].derived:
 				// Our keys ignore white space, so it was published from another layout. Others will have been too.
-				u.Events, u.Repeated, batch, size = u.Events+1, u.Repeated+1, batch[1:], 1
+				u.count(part[0], true)
+				batch, size = batch[1:], 1
 				continue
 			case at < 0 && refusal.Status == http.StatusRequestEntityTooLarge && len(part) > 1:
 				size = len(part) / 2
@@ -139,12 +139,9 @@ func (u *upload) store(batch []queued) error {
 		events[i] = q.NewEvent
 	}
 	receipts, err := u.api.PublishBatch(u.ctx, events)
-	for _, receipt := range receipts {
-		if u.Events++; receipt.Repeated {
-			u.Repeated++
-		} else {
-			u.Published++
-		}
+	for i, receipt := range receipts {
+		// In a fresh run, a derived key can only repeat a try of this batch whose answer was lost.
+		u.count(batch[i], receipt.Repeated && !(u.fresh && batch[i].derived))
 	}
 	return err
 }
@@ -167,13 +164,17 @@ func (u *upload) report(err error) error {
 	case u.api == nil:
 		summary = "Read " + plural(u.Events, "event") + ", and sent none"
 	case u.Repeated > 0:
-		summary += fmt.Sprintf("; %d had been published before (--run NAME sends those again)", u.Repeated)
+		summary += fmt.Sprintf("; %d had been published before", u.Repeated)
 	}
 	shown := u.show(u.tally, row(summary+"."))
+	u.noteSkipped()
 	if err == nil {
 		return shown
 	}
-	if u.api != nil && (u.Events > 0 || u.ctx.Err() != nil || passes(err)) {
+	switch mayHaveSent := u.api != nil && (u.Events > 0 || u.ctx.Err() != nil || passes(err)); {
+	case mayHaveSent && u.fresh:
+		note("To go on, pipe the same events in again and add --run %s. Without it, those that were published are sent twice.", u.Run)
+	case mayHaveSent:
 		note("It is safe to run this again: no event is sent twice.")
 	}
 	if u.ctx.Err() != nil {

@@ -3,7 +3,6 @@ package eventfile
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -36,16 +35,11 @@ func Encoding(name string) (encoding.Encoding, error) {
 
 // decode returns the file as UTF-8, and whether it used the legacy encoding.
 func decode(file io.Reader, legacy encoding.Encoding) (_ io.Reader, converted bool, _ error) {
-	source := bufio.NewReader(file)
-	start, _ := source.Peek(4) // an error comes again on reading
-	if bytes.HasPrefix(start, []byte("\x1f\x8b")) {
-		unzipped, err := gzip.NewReader(source)
-		if err != nil {
-			return nil, false, err
-		}
-		source = bufio.NewReader(unzipped)
-		start, _ = source.Peek(4)
+	source, err := Unzip(file)
+	if err != nil {
+		return nil, false, err
 	}
+	start, _ := source.Peek(4) // an error comes again on reading
 	// JSON starts with an ASCII character and holds no NUL, so a wide form shows without a mark.
 	switch s := string(start) + "    "; {
 	case s[:4] == "PK\x03\x04", s[:4] == "\x28\xb5\x2f\xfd":

@@ -10,12 +10,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/input"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/sdk"
@@ -27,6 +29,8 @@ type Entry struct {
 	Line int
 	// Number counts the file's events from 1.
 	Number int
+	// createdAt is the file's own time for the event. It is not sent, but it tells equal events apart.
+	createdAt string
 }
 
 // Blame returns err under the entry's place in the file.
@@ -35,6 +39,13 @@ func (e Entry) Blame(err error) error {
 		return fmt.Errorf("line %d: %w", e.Line, err)
 	}
 	return fmt.Errorf("line %d (event %d): %w", e.Line, e.Number, err)
+}
+
+// Identified reports whether the file itself says which event this is, by an idempotency key or by
+// an id of the publisher's own.
+func (e Entry) Identified() bool {
+	_, ours := ids.ParseEvent(e.ID)
+	return strings.TrimSpace(e.IdempotencyKey) != "" || e.ID != "" && !ours
 }
 
 // Read yields a file's events with their data untouched. An error names its line and is the last
@@ -57,7 +68,7 @@ func Read(file io.Reader, legacy encoding.Encoding) iter.Seq2[Entry, error] {
 			}
 			entry := Entry{Line: found.line, Number: number}
 			if err == nil {
-				entry.NewEvent, err = parse(found, converted)
+				err = entry.parse(found, converted)
 			}
 			if err != nil {
 				yield(Entry{}, entry.Blame(err))
@@ -70,33 +81,35 @@ func Read(file io.Reader, legacy encoding.Encoding) iter.Seq2[Entry, error] {
 	}
 }
 
-func parse(found object, converted bool) (sdk.NewEvent, error) {
+func (e *Entry) parse(found object, converted bool) error {
 	if converted && bytes.ContainsRune(found.text, utf8.RuneError) {
-		return sdk.NewEvent{}, errors.New("holds bytes that are no character in the encoding given")
+		return errors.New("holds bytes that are no character in the encoding given")
 	}
 	if !utf8.Valid(found.text) {
-		return sdk.NewEvent{}, errors.New("is not valid Unicode; save the file as UTF-8, or name its encoding, as in --encoding windows-1252")
+		return errors.New("is not valid Unicode; save the file as UTF-8, or name its encoding, as in --encoding windows-1252")
 	}
 	var fields struct {
 		Event          string          `json:"event"`
 		Data           json.RawMessage `json:"data"`
 		Account        *string         `json:"account"`
 		IdempotencyKey string          `json:"idempotency_key"`
+		ID             json.RawMessage `json:"id"`
+		CreatedAt      json.RawMessage `json:"created_at"`
 	}
-	opts := input.Options{Ignore: []string{"id", "created_at"}, LinesBefore: found.line - 1, ColumnsBefore: found.column - 1}
-	if err := input.JSON(found.text, &fields, opts); err != nil {
-		return sdk.NewEvent{}, err
+	if err := input.JSON(found.text, &fields, input.Options{LinesBefore: found.line - 1, ColumnsBefore: found.column - 1}); err != nil {
+		return err
 	}
-	event := sdk.NewEvent{Event: fields.Event, Data: fields.Data, IdempotencyKey: fields.IdempotencyKey}
-	if err := eventname.Check("event", event.Event); err != nil {
-		return event, err
+	e.NewEvent = sdk.NewEvent{Event: fields.Event, Data: fields.Data, IdempotencyKey: fields.IdempotencyKey, ID: input.ID(fields.ID)}
+	e.createdAt = input.ID(fields.CreatedAt)
+	if err := eventname.Check("event", e.Event); err != nil {
+		return err
 	}
-	if event.Data == nil {
-		return event, fault.Invalid("data", "is required; it can be any JSON value")
+	if e.Data == nil {
+		return fault.Invalid("data", "is required; it can be any JSON value")
 	}
 	if fields.Account == nil {
-		return event, nil
+		return nil
 	}
-	event.Account = *fields.Account
-	return event, tenancy.CheckAccount("account", event.Account)
+	e.Account = *fields.Account
+	return tenancy.CheckAccount("account", e.Account)
 }

@@ -88,7 +88,7 @@ func TestABadLineIsNamed(t *testing.T) {
 		good + "\n" + ` {"event":"a","data":tru}`:                     "line 3 (event 2): data: invalid JSON at line 3, column 22",
 		good + `{"event":"a","dtaa":1}`:                               "line 2: dtaa: unknown field",
 		good + `{"event":"a"}`:                                        "line 2: data: is required",
-		good + `{"event":"a b","data":1}`:                             "line 2: event: ",
+		good + `{"event":"a*b","data":1}`:                             "line 2: event: ",
 		good + `{"event":"a","data":1,"account":""}`:                  "line 2: account: ",
 		good + "event,data\n":                                         `line 2: expected an event such as {"event":"invoice.paid","data":{}}, found "event,data"`,
 		"[" + good:                                                    "line 2: the file ends before its list is closed",
@@ -112,7 +112,7 @@ func TestKeysAreTheSameOnceTheyNoLongerFitInMemory(t *testing.T) {
 	tight.room = 4
 	random, seen := rand.New(rand.NewPCG(1, 2)), map[string]bool{}
 	for range 5000 {
-		event := sdk.NewEvent{Event: "a", Account: strconv.Itoa(random.IntN(2)), Data: []byte(strconv.Itoa(random.IntN(700)))}
+		event := Entry{NewEvent: sdk.NewEvent{Event: "a", Account: strconv.Itoa(random.IntN(2)), Data: []byte(strconv.Itoa(random.IntN(700)))}}
 		want, _ := roomy.Next(event)
 		if got, err := tight.Next(event); err != nil || got != want || seen[got] {
 			t.Fatalf("got %s, %v, want a first %s", got, err, want)
@@ -126,7 +126,7 @@ func TestKeysAreTheSameOnceTheyNoLongerFitInMemory(t *testing.T) {
 
 // A change here would make a new version send a half-published file again.
 func TestKeysNeverChange(t *testing.T) {
-	key, _ := NewKeys("").Next(sdk.NewEvent{Event: "a", Data: []byte(`[1, 2]`)})
+	key, _ := NewKeys("").Next(Entry{NewEvent: sdk.NewEvent{Event: "a", Data: []byte(`[1, 2]`)}})
 	if key != "file:2f7df476ce14c5cf6e3e2528d0262ee5:1" {
 		t.Errorf("got %s", key)
 	}

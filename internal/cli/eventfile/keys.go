@@ -9,8 +9,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-
-	"github.com/sealpost/sealpost/sdk"
 )
 
 const (
@@ -21,9 +19,9 @@ const (
 
 type fingerprint [16]byte
 
-// Keys gives each event of a file an idempotency key: a hash of its content, and how many events
-// with that content came before. So the keys survive edits elsewhere in the file, a change of its
-// name, layout or encoding, and yet equal events stay apart. The caller must Close it.
+// Keys gives each event of a file an idempotency key: a hash of its content, id and time, and
+// how many equal events came before. So the keys survive edits elsewhere in the file, a change of
+// its name, layout or encoding, and yet equal events stay apart. The caller must Close it.
 type Keys struct {
 	run    string
 	counts map[fingerprint]uint64
@@ -44,8 +42,11 @@ func NewKeys(run string) *Keys {
 }
 
 // Next returns the key of the file's next event.
-func (k *Keys) Next(e sdk.NewEvent) (string, error) {
+func (k *Keys) Next(e Entry) (string, error) {
 	content := bytes.NewBuffer(fmt.Appendf(nil, "%q%q%q", k.run, e.Event, e.Account))
+	if e.ID != "" || e.createdAt != "" {
+		fmt.Fprintf(content, "id%q%q", e.ID, e.createdAt)
+	}
 	if err := json.Compact(content, e.Data); err != nil {
 		return "", err
 	}
