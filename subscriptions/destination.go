@@ -132,9 +132,9 @@ func maskUserinfo(userinfo string) string {
 }
 
 var reservedHeaders = []string{
-	"accept-encoding", "connection", "content-encoding", "content-length", "content-type", "expect", "host",
+	"accept-encoding", "connection", "content-encoding", "content-length", "expect", "host",
 	"keep-alive", "proxy-authenticate", "proxy-authorization", "proxy-connection", "te", "trailer",
-	"transfer-encoding", "upgrade", "user-agent", "webhook-id", "webhook-signature", "webhook-timestamp",
+	"transfer-encoding", "upgrade", "webhook-id", "webhook-signature", "webhook-timestamp",
 }
 
 func (s *Store) checkHeader(name, value string) error {

@@ -30,6 +30,10 @@ type Destination struct {
 // CheckURL judges a URL that is about to be saved, as far as that can be done without DNS.
 // The error is a sentence for the tenant and holds nothing from the credentials, path or query.
 func (g *Guard) CheckURL(tenant, raw string) (*url.URL, error) {
+	// This is no part of ParseDestination, because a URL that is stored already must keep sending.
+	if splitsCredentials(raw) {
+		return nil, errSplitCredentials
+	}
 	to, err := ParseDestination(raw)
 	if err != nil {
 		return nil, err
