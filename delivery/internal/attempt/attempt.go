@@ -62,8 +62,9 @@ type Message struct {
 	// Number counts the delivery's attempts from 1.
 	Number int
 	Body   Body
-	// TraceParent is sent as the traceparent header unless it is empty.
-	TraceParent string
+	// TraceParent and TraceState are sent as traceparent and tracestate, unless they are empty or
+	// the subscription sets that header. TraceState goes only with the TraceParent that it belongs to.
+	TraceParent, TraceState string
 }
 
 // Result is the outcome of an attempt. The subscription's header values and credentials are masked in it.
@@ -82,6 +83,9 @@ type Result struct {
 	ErrorCode, ErrorMessage string
 	// Interrupted means that the fault is Sealpost's own, so the attempt must not be counted.
 	Interrupted bool
+	// OwnFault is set for an interruption that the operator must mend, such as a proxy that is down.
+	// It is a sentence for the node's log. It holds no secret, but may name the operator's proxy.
+	OwnFault string
 }
 
 // Succeeded reports whether the receiver answered 2xx.

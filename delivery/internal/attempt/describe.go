@@ -168,12 +168,13 @@ func (e *Endpoint) describeStatus(resp response) (code, message string) {
 // redirectTarget gives the origin alone: the rest of a Location often repeats a secret path or query.
 func (e *Endpoint) redirectTarget(location string) string {
 	const longest = 300
-	u, err := url.Parse(location)
+	// Masking comes first, because the parser would take the start of a value for the host.
+	u, err := url.Parse(e.show(location, 1))
 	if err != nil || u.Host == "" || len(u.Scheme+u.Host) > longest {
 		return " (see its Location header)"
 	}
 	origin := url.URL{Scheme: u.Scheme, Host: u.Host}
-	return " to " + string(e.masks.hide([]byte(origin.String()), false)) + " (see its Location header)"
+	return " to " + origin.String() + " (see its Location header)"
 }
 
 func statusAdvice(status int) string {

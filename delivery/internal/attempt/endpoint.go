@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/signing"
 )
@@ -35,6 +36,16 @@ type Target struct {
 	Timeout time.Duration
 }
 
+// sets reports whether the target has a header of that name.
+func (t Target) sets(header string) bool {
+	for name := range t.Headers {
+		if strings.EqualFold(name, header) {
+			return true
+		}
+	}
+	return false
+}
+
 // Endpoint is a Target prepared for sending. It is safe for concurrent use.
 type Endpoint struct {
 	sender  *Sender
@@ -47,7 +58,8 @@ type Endpoint struct {
 	head           []byte
 	brandPrefix    string
 	ownTraceParent bool
-	masks          masks
+	ownTraceState  bool
+	masks          *masks
 }
 
 // Endpoint prepares a target. It fails only for a target that cannot be written as a request;
@@ -69,8 +81,13 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 		poolKey:     fmt.Sprintf("%s %t %s %d", s.cfg.Guard.Class(t.Tenant), to.Secure, to.Host, to.Port),
 		brandPrefix: "X-" + cmp.Or(s.cfg.Brand, "Ariftly") + "-",
 	}
-	e.head = fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: %s\r\nUser-Agent: Sealpost/%s\r\nContent-Type: application/json\r\n",
-		to.RequestURI, to.Authority, cmp.Or(s.cfg.Version, "dev"))
+	e.head = fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: %s\r\n", to.RequestURI, to.Authority)
+	defaults := [][2]string{{"User-Agent", "Sealpost/" + cmp.Or(s.cfg.Version, "dev")}, {"Content-Type", "application/json"}, {"Accept", "*/*"}}
+	for _, header := range defaults {
+		if !t.sets(header[0]) {
+			e.head = appendHeader(e.head, header[0], header[1])
+		}
+	}
 
 	var private []string
 	if user := to.URL.User; user != nil && user.String() != "" {
@@ -78,7 +95,7 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 		basic := base64.StdEncoding.EncodeToString([]byte(user.Username() + ":" + password))
 		e.head = appendHeader(e.head, "Authorization", "Basic "+basic)
 		// A user name without a password is a token.
-		private = append(private, basic, cmp.Or(password, user.Username()))
+		private = append(withParts(cmp.Or(password, user.Username())), strings.TrimRight(basic, "="), basic)
 	}
 	for _, name := range slices.Sorted(maps.Keys(t.Headers)) {
 		value := t.Headers[name]
@@ -86,9 +103,14 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 			return nil, fmt.Errorf("the custom header %q cannot be sent", name)
 		}
 		e.head = appendHeader(e.head, name, value)
-		e.ownTraceParent = e.ownTraceParent || strings.EqualFold(name, "traceparent")
-		private = append(private, value)
+		if slices.ContainsFunc(defaults, func(header [2]string) bool { return strings.EqualFold(header[0], name) }) {
+			// Values such as application/json are in most answers, and are no secret.
+			private = append(private, tokensIn(value)...)
+		} else {
+			private = append(private, withParts(value)...)
+		}
 	}
+	e.ownTraceParent, e.ownTraceState = t.sets("traceparent"), t.sets("tracestate")
 	e.masks = newMasks(private)
 	return e, nil
 }
@@ -114,7 +136,7 @@ func (e *Endpoint) sign(m Message, now time.Time) request {
 	live := e.liveSecrets(now)
 	head = append(append(head, e.brandPrefix...), "Signature: "...)
 	head = append(live[0].AppendBody(head, body), "\r\n"...)
-	head = appendHeader(append(head, e.brandPrefix...), "Event", m.Event)
+	head = appendHeader(append(head, e.brandPrefix...), "Event", eventname.Header(m.Event))
 	head = appendHeader(append(head, e.brandPrefix...), "Delivery", m.DeliveryID)
 	head = appendHeader(append(head, e.brandPrefix...), "Attempt", strconv.Itoa(m.Number))
 
@@ -128,6 +150,9 @@ func (e *Endpoint) sign(m Message, now time.Time) request {
 
 	if m.TraceParent != "" && !e.ownTraceParent {
 		head = appendHeader(head, "traceparent", m.TraceParent)
+		if m.TraceState != "" && !e.ownTraceState {
+			head = appendHeader(head, "tracestate", m.TraceState)
+		}
 	}
 	return request{head: append(head, "\r\n"...), body: m.Body, length: len(body), deadline: now.Add(e.timeout)}
 }

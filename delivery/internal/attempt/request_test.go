@@ -49,7 +49,7 @@ func TestTheRequestIsSignedAndSentAsRegistered(t *testing.T) {
 		Headers: map[string]string{"X-Team": "billing"},
 	})
 	m := message(body)
-	m.TraceParent = "00-trace"
+	m.TraceParent, m.TraceState = "00-trace", "a=1,b=2"
 	wantCode(t, send(t, e, m), "")
 
 	got := receiver.Requests()[0]
@@ -60,10 +60,44 @@ func TestTheRequestIsSignedAndSentAsRegistered(t *testing.T) {
 		"Content-Type": "application/json", "User-Agent": "Sealpost/1.2.3", "Authorization": "Basic YW5uOnBAc3M=",
 		"X-Acme-Signature": bodySignature(secretA, got.Body), "X-Acme-Event": "invoice.paid", "X-Acme-Delivery": "dlv_1",
 		"X-Acme-Attempt": "3", "webhook-id": "evt_1", "X-Team": "billing", "traceparent": "00-trace",
+		"tracestate": "a=1,b=2", "Accept": "*/*",
 	} {
 		if values := got.Header.Values(name); len(values) != 1 || values[0] != want {
 			t.Errorf("%s: got %q, want %q", name, values, want)
 		}
+	}
+}
+
+func TestASubscriptionsHeadersReplaceTheDefaultsAndMaskNoOrdinaryText(t *testing.T) {
+	const answer = `Acme Webhooks wants application/json; charset=utf-8, not text/html, from key `
+	receiver := testkit.NewReceiver(t, func(w http.ResponseWriter, _ *http.Request) { io.WriteString(w, answer+"CANARY0123456789") })
+	headers := map[string]string{
+		"user-agent": "Acme Webhooks (CANARY0123456789)", "Content-Type": "application/json; charset=utf-8", "ACCEPT": "text/html",
+		"traceparent": "00-theirs",
+	}
+	m := message("{}")
+	m.TraceParent, m.TraceState = "00-ours", "a=1"
+	if r := send(t, endpoint(t, attempt.Target{URL: receiver.URL, Headers: headers}), m); string(r.Body) != answer+"********" {
+		t.Errorf("got %q", r.Body)
+	}
+	got := receiver.Requests()[0].Header
+	for name, want := range headers {
+		if values := got.Values(name); len(values) != 1 || values[0] != want {
+			t.Errorf("%s: got %q, want %q", name, values, want)
+		}
+	}
+	if got.Get("tracestate") != "" {
+		t.Error("our tracestate went with the subscription's traceparent")
+	}
+}
+
+func TestTheEventsNameIsPercentEncodedInItsHeader(t *testing.T) {
+	receiver := testkit.NewReceiver(t, nil)
+	m := message("{}")
+	m.Event = "Größe 100%/neu"
+	send(t, endpoint(t, attempt.Target{URL: receiver.URL}), m)
+	if got := receiver.Requests()[0].Header.Get("X-Ariftly-Event"); got != "Gr%C3%B6%C3%9Fe 100%25/neu" {
+		t.Errorf("got %q", got)
 	}
 }
 

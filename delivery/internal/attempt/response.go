@@ -7,7 +7,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -142,51 +141,4 @@ func (r *response) decompress() {
 	}
 	r.body, err = io.ReadAll(io.LimitReader(unzip, keptBytes+1))
 	r.truncated = err != nil || len(r.body) > keptBytes
-}
-
-// report turns a response into the result that is logged.
-func (e *Endpoint) report(resp response) Result {
-	body := e.masks.hide(resp.body, resp.truncated)
-	result := Result{
-		Status:     resp.status,
-		Headers:    e.headerLines(resp.header),
-		Body:       body[:min(len(body), keptBytes)],
-		Truncated:  resp.truncated || len(body) > keptBytes,
-		RetryAfter: resp.header.Get("Retry-After"),
-	}
-	if !result.Succeeded() {
-		result.ErrorCode, result.ErrorMessage = e.describeStatus(resp)
-	}
-	return result
-}
-
-// headerLines lists the headers by name. If they do not all fit, those that explain a failure stay.
-func (e *Endpoint) headerLines(header http.Header) []byte {
-	const longestValue = keptBytes / 4
-	names, size := make([]string, 0, 16), 0
-	for name, values := range header {
-		names = append(names, name)
-		for _, value := range values {
-			size += len(name) + len(": \n") + len(value)
-		}
-	}
-	slices.Sort(names)
-	if size > keptBytes {
-		telling := []string{"Content-Type", "Location", "Retry-After"}
-		names = append(telling, slices.DeleteFunc(names, func(name string) bool { return slices.Contains(telling, name) })...)
-	}
-	lines := make([]byte, 0, min(size, keptBytes))
-	for _, name := range names {
-		for _, value := range header[name] {
-			shown := e.masks.hide([]byte(value), false)
-			if size > keptBytes {
-				shown = shown[:min(len(shown), longestValue)]
-			}
-			if len(lines)+len(name)+len(": \n")+len(shown) <= keptBytes {
-				lines = append(append(lines, name...), ": "...)
-				lines = append(append(lines, shown...), '\n')
-			}
-		}
-	}
-	return lines
 }

@@ -157,3 +157,18 @@ func TestAShortHeaderValueIsMaskedOnlyWhereItStandsAlone(t *testing.T) {
 		t.Errorf("got %q", r.Body)
 	}
 }
+
+func TestAValueEchoedInAHeaderReachesNoPartOfTheResult(t *testing.T) {
+	const token = "CANARYab+cd/ef=="
+	for _, echo := range []string{
+		"Location: https://" + token, "Location: https://a.test/?t=CANARYab%2Bcd/ef%3D%3D", "Retry-After: " + token,
+		"X-CANARY-0123456789: 1", "A: " + strings.Repeat(".", 4090) + "\r\nB: " + strings.Repeat(".", 1014) + url.QueryEscape(token),
+	} {
+		address := rawServer(t, func(conn net.Conn) { readRequest(conn); io.WriteString(conn, "HTTP/1.1 302 Found\r\n"+echo+"\r\n\r\n") })
+		headers := map[string]string{"X-Token": token, "X-Other": "CANARY-0123456789"}
+		r := send(t, endpoint(t, attempt.Target{URL: "http://" + address, Headers: headers}), message("{}"))
+		if logged := string(r.Headers) + r.RetryAfter + r.ErrorMessage; strings.Contains(strings.ToUpper(logged), "CANARY") || !strings.Contains(logged, "********") {
+			t.Errorf("got %s", strings.ReplaceAll(logged, "..", ""))
+		}
+	}
+}
