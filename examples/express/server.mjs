@@ -1,4 +1,5 @@
 // A receiver for Express.
+// "sealpost" is the tarball built in sdk/node. It is not on npm, so never install it by name.
 import express from "express";
 import { parseEnvelope, Verifier } from "sealpost";
 

@@ -4,6 +4,7 @@ import os
 
 from fastapi import FastAPI, Request
 
+# "sealpost" is installed from the folder sdk/python. The PyPI package of that name is someone else's.
 from sealpost import ASGIMiddleware, Verifier, parse_envelope
 
 verifier = Verifier(os.environ["WEBHOOK_SECRET"])

@@ -158,7 +158,7 @@ var pythonApp = after(pythonPackage, func(source string) (string, error) {
 	if err := run(dir, pip("wheel", source)...); err != nil {
 		return "", err
 	}
-	return dir, run(dir, pip("install", "--no-index", "--find-links", ".", "sealpost")...)
+	return dir, run(dir, pip("install", "--no-index", "--find-links", ".", "sealpost-webhooks")...)
 })
 
 func python(app string) string {

@@ -65,6 +65,6 @@ func TestInstalledPackagesDependOnNothing(t *testing.T) {
 	t.Run("python", func(t *testing.T) {
 		app := need(t, pythonApp)
 		passes(t, `^None True`, app, python(app), "-c",
-			`from importlib.metadata import *; print(requires("sealpost"), "py.typed" in [f.name for f in files("sealpost")])`)
+			`from importlib.metadata import *; print(requires("sealpost-webhooks"), "py.typed" in [f.name for f in files("sealpost-webhooks")])`)
 	})
 }
