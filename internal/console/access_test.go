@@ -194,7 +194,7 @@ func TestTheOperatorManagesAndSwitchesTenants(t *testing.T) {
 	v := s.signIn(s.Operator.Key)
 	form := v.get("/console").want(http.StatusOK, "No tenant").follow("New tenant")
 	form.press("Create tenant", "id", "acme", "plan", "free").want(http.StatusConflict, "has this id already")
-	form.press("Create tenant", "id", "a b").want(http.StatusBadRequest, "letters, digits")
+	form.press("Create tenant", "id", "a b").want(http.StatusBadRequest, "without spaces")
 	form.press("Create tenant", "id", "new", "name", "Globex").want(http.StatusOK, "Tenant created").
 		press("Search", "q", "glob").lacks("acme").follow("Edit").press("Save changes", "plan", "pro")
 	if got := s.Operator.Do(t, "GET", "/v1/tenants/new", nil); got.Text("name") != "Globex" || got.Text("plan") != "pro" {

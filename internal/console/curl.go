@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -42,7 +43,7 @@ func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand s
 	prefix := "X-" + brand + "-"
 	args := append(c.destination(sub),
 		"-H "+shellQuote("Content-Type: application/json"),
-		"-H "+shellQuote(prefix+"Event: "+d.Event),
+		"-H "+shellQuote(prefix+"Event: "+eventname.Header(d.Event)),
 		"-H "+shellQuote(prefix+"Delivery: "+d.ID),
 		"-H "+shellQuote(fmt.Sprint(prefix, "Attempt: ", max(d.AttemptCount, 1))),
 		"-H "+shellQuote("webhook-id: "+d.EventID))
@@ -52,11 +53,14 @@ func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand s
 		"-H "+shellQuote(prefix+"Signature: sha256=")+`"$hex"`)
 
 	var setBody, printBody, plainData, signedData string
-	if len(d.Payload) > maxInline {
+	if len(d.Payload) <= maxInline {
+		plainData = shellQuote(d.Payload) // JSON never starts with the @ that would name a file
+	}
+	// Each escape costs the shell a process, so a payload with thousands of them is read from the file too.
+	if plainData == "" || len(plainData) > 2*maxInline {
 		c.File = d.ID + ".json"
 		printBody, plainData, signedData = "cat "+c.File, "@"+c.File, "@"+c.File
 	} else {
-		plainData = shellQuote(d.Payload) // JSON never starts with the @ that would name a file
 		setBody, printBody, signedData = "body="+plainData+"\n", `printf %s "$body"`, `"$body"`
 	}
 	command := func(args []string, data string) string {
@@ -100,8 +104,3 @@ func (c *curlCommands) destination(sub *subscriptions.Subscription) []string {
 	}
 	return slices.Insert(args, 0, command+shellQuote(strings.ReplaceAll(address, " ", "%20")))
 }
-
-// A carriage return or a delete character would not survive being pasted into a terminal.
-var shellEscapes = strings.NewReplacer(`'`, `'\''`, "\r", `'"$(printf '\r')"'`, "\x7f", `'"$(printf '\177')"'`)
-
-func shellQuote(text string) string { return "'" + shellEscapes.Replace(text) + "'" }

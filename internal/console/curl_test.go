@@ -30,12 +30,15 @@ func shell(t *testing.T, dir, script string, env ...string) string {
 func TestCopyAsCurlRepeatsTheRequest(t *testing.T) {
 	t.Parallel()
 	const quotes = `it's '\\'' \"; touch broke; ' $(touch broke) ` + "`touch broke`" + ` $HOME !! %s \\n é` + "\x7f"
+	const hidden = "\u202e\u2066\u200f\u061c\u200b\u200d\ufeff\u00ad\u00a0\u2028\u0085\u009b\ufe0f\u034f\u3164\u2800\U000e0041"
 	for name, c := range map[string]struct {
 		data     string
 		settings object
 	}{
 		"quotes": {"{\"a\":\"" + quotes + "\",\r\n\t\"b\":1}", object{}},
 		"raw":    {`"` + quotes + `"`, object{"format": "raw", "secret": "-a secret' of \"my\" own $x"}},
+		"hidden": {"[\t\"" + hidden + "'" + hidden + "7%s\",\r\n\t1]", object{}},
+		"many":   {`"` + strings.Repeat("a\u202e", 5000) + `"`, object{}},
 		"huge":   {`"` + strings.Repeat(quotes, 5000) + `"`, object{}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -44,12 +47,15 @@ func TestCopyAsCurlRepeatsTheRequest(t *testing.T) {
 			c.settings["headers"] = object{"X-It's`a`$Token": "header-secret"}
 			address := strings.Replace(receiver.URL, "//", "//user:url-secret@", 1) + "/a/../it's/$(id)?q[0]={a,b}&r='"
 			secret := s.api.Subscribe(t, address, c.settings).Text("secret")
-			id := s.finished(s.api.Publish(t, "a.b", c.data))
+			id := s.finished(s.api.Publish(t, `50%\"off\" я's`, c.data))
 			d := s.visit("webhooks:read").get("/console/deliveries/"+id).lacks(secret, "header-secret", "url-secret", "Ariftly")
 			if err := os.WriteFile(filepath.Join(dir, id+".json"), []byte(d.follow("Download").source), 0o600); err != nil {
 				t.Fatal(err)
 			}
 
+			if commands := d.text("curl") + d.text("curl-signed"); strings.ContainsAny(commands, hidden+"\t\r\x7f") {
+				t.Errorf("the commands hide something: %+.2000q", commands)
+			}
 			env := []string{"WEBHOOK_USER=user", "WEBHOOK_PASSWORD=url-secret", "HEADER_X_IT_S_A__TOKEN=header-secret"}
 			shell(t, dir, d.text("curl"), env...)
 			shell(t, dir, d.text("curl-signed"), append(env, "WEBHOOK_SECRET="+secret)...)
@@ -58,7 +64,10 @@ func TestCopyAsCurlRepeatsTheRequest(t *testing.T) {
 				if again.URI != requests[0].URI || string(again.Body) != string(requests[0].Body) {
 					t.Errorf("sent %s %.300q\nfirst %s %.300q", again.URI, again.Body, requests[0].URI, requests[0].Body)
 				}
-				for _, name := range []string{"Authorization", "X-It's`a`$Token", "Content-Type", "X-Globex-Event", "X-Globex-Delivery", "Webhook-Id"} {
+				if got := again.Header.Get("X-Globex-Event"); got != `50%25"off" %D1%8F's` {
+					t.Errorf("the event's header is %s", got)
+				}
+				for _, name := range []string{"Authorization", "X-It's`a`$Token", "Content-Type", "X-Globex-Delivery", "Webhook-Id"} {
 					if got := again.Header.Get(name); got == "" || got != requests[0].Header.Get(name) {
 						t.Errorf("%s is %q, and was %q", name, got, requests[0].Header.Get(name))
 					}

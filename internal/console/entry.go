@@ -36,7 +36,8 @@ func (v *visit) next() string {
 	if err != nil || u.Scheme != "" || u.Host != "" || strings.Contains(u.Path, `\`) || !strings.HasPrefix(path.Clean(u.Path), root+"/") {
 		return root
 	}
-	return (&url.URL{Path: path.Clean(u.Path), RawQuery: u.RawQuery}).String()
+	// RawPath keeps a slash within a tenant's id escaped.
+	return (&url.URL{Path: path.Clean(u.Path), RawPath: path.Clean(u.EscapedPath()), RawQuery: u.RawQuery}).String()
 }
 
 func (v *visit) signOut() error {

@@ -26,7 +26,7 @@ func renderList[T any](v *visit, name, title string, read func() (page.Page[T], 
 }
 
 func (v *visit) eventsPage() error {
-	search := strings.Trim(v.form.text("q"), `"',`)
+	search := v.form.searched()
 	if id, ok := ids.ParseEvent(strings.ToLower(search)); ok {
 		return v.redirect(root + "/events/" + ids.Event(id))
 	}

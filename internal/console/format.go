@@ -17,6 +17,7 @@ import (
 
 var functions = template.FuncMap{
 	"asset":      assetPath,
+	"tenantPath": tenantPath,
 	"when":       when,
 	"relative":   relative,
 	"count":      count[int64],

@@ -36,7 +36,7 @@ type deliveryLog struct {
 
 // logPage takes the parameters of GET /v1/deliveries, and q for whatever the visitor has at hand.
 func (v *visit) logPage() error {
-	search := strings.Trim(v.form.text("q"), `"',`)
+	search := v.form.searched()
 	id := strings.ToLower(search)
 	if _, _, ok := ids.ParseDelivery(id); ok {
 		return v.redirect(deliveryPath(id))
@@ -55,7 +55,7 @@ func (v *visit) logPage() error {
 		filter.Event = cmp.Or(search, filter.Event)
 	}
 	// One box stands for three parameters.
-	v.form.values.Set("q", cmp.Or(search, filter.EventID, filter.Event))
+	v.form.values.Set("q", cmp.Or(v.form.text("q"), filter.EventID, filter.Event))
 
 	known, err := v.subscriptionRows(nil)
 	if err != nil {

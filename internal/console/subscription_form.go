@@ -76,7 +76,7 @@ func digest(name, value string) string {
 }
 
 func eventsDigest(patterns []string) string {
-	return digest("events", strings.Join(slices.Compact(slices.Sorted(slices.Values(patterns))), " "))
+	return digest("events", strings.Join(slices.Compact(slices.Sorted(slices.Values(patterns))), "\n"))
 }
 
 // subscriptionValues fills the form. Patterns that the picker offers no box for go into the text field.
@@ -98,7 +98,7 @@ func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url
 			others = append(others, pattern)
 		}
 	}
-	values.Set("events", strings.Join(others, ", "))
+	values.Set("events", writePatterns(others))
 	return values
 }
 
@@ -111,9 +111,8 @@ func (f *form) change() subscriptions.Change {
 			setting.read(f, setting.name, &c)
 		}
 	}
-	separator := func(r rune) bool { return strings.ContainsRune(`,;"'[] `+"\t\n", r) }
 	var events []string
-	for _, pattern := range slices.Concat(f.values["picked"], strings.FieldsFunc(f.exact("events"), separator)) {
+	for _, pattern := range slices.Concat(f.values["picked"], readPatterns(f.exact("events"))) {
 		if !slices.Contains(events, pattern) && len(events) <= maxPicked {
 			events = append(events, pattern)
 		}
@@ -158,10 +157,7 @@ func (v *visit) eventGroups() (groups []eventGroup, err error) {
 	types, err := all(func(p page.Request) (page.Page[catalogue.EventType], error) { return v.Catalogue.List(v.ctx, p) })
 	places := map[string]int{}
 	for _, t := range types {
-		var pattern string
-		if family, _, found := strings.Cut(t.Name, "."); found && family != "" {
-			pattern = strings.ToLower(family) + ".*"
-		}
+		pattern := family(t.Name)
 		if _, known := places[pattern]; !known {
 			places[pattern], groups = len(groups), append(groups, eventGroup{Pattern: pattern})
 		}

@@ -12,6 +12,19 @@ import (
 
 const tenantsPath = root + "/tenants"
 
+// tenantPath escapes the id, which may hold a slash, a question mark or a percent sign.
+func tenantPath(id string) string {
+	if id == "/" { // http.ServeMux takes a lone %2F for the end of the path
+		id += " "
+	}
+	return tenantsPath + "/" + url.PathEscape(id)
+}
+
+// namedTenant returns the tenant of a path that tenantPath made.
+func (v *visit) namedTenant() (access.Tenant, error) {
+	return v.Access.Tenant(v.ctx, v.caller, strings.TrimSuffix(v.id(), " "))
+}
+
 func (v *visit) tenantsPage() error {
 	return renderList(v, "tenants", "Tenants", func() (page.Page[access.Tenant], error) {
 		return v.Access.Tenants(v.ctx, v.caller, v.form.text("q"), v.page())
@@ -54,7 +67,7 @@ func (v *visit) newTenant() error {
 }
 
 func (v *visit) editTenant() error {
-	t, err := v.Access.Tenant(v.ctx, v.caller, v.id())
+	t, err := v.namedTenant()
 	if err != nil {
 		return err
 	}
@@ -69,7 +82,7 @@ func (v *visit) putTenant(id string, in access.TenantInput, done string) error {
 }
 
 func (v *visit) eraseTenant() error {
-	t, err := v.Access.Tenant(v.ctx, v.caller, v.id())
+	t, err := v.namedTenant()
 	if err != nil {
 		return err
 	}
