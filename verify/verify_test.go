@@ -12,6 +12,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/verify"
 	"github.com/sealpost/sealpost/verify/verifytest"
 )
@@ -129,6 +130,14 @@ func FuzzSignatureHeaders(f *testing.F) {
 }
 
 var kibibyte = bytes.Repeat([]byte("x"), 1024)
+
+func TestTheTestSignerEncodesTheEventsHeaderAsTheServerDoes(t *testing.T) {
+	const name, want = `orders/a,b 50%"off"+я📦`, `orders/a,b 50%25"off"+%D1%8F%F0%9F%93%A6`
+	request := verifytest.NewRequest(secret, "/", verifytest.Body(name, 1))
+	if got := request.Header.Get("X-Ariftly-Event"); got != want || got != eventname.Header(name) {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
 
 func benchmarkVerifier(b *testing.B, cfg verify.Config) {
 	verifier, header := newVerifier(b, cfg), verifytest.Sender{Secrets: []string{secret}}.Header(kibibyte)

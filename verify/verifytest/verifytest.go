@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
@@ -65,13 +66,26 @@ func (s Sender) Header(body []byte) http.Header {
 	header, branded := http.Header{}, "X-"+cmp.Or(s.Brand, "Ariftly")+"-"
 	header.Set("Content-Type", "application/json")
 	header.Set(branded+"Signature", must(signing.ParseSecret(s.Secrets[0])).SignBody(body))
-	header.Set(branded+"Event", cmp.Or(envelope.Event, "webhook.test"))
+	header.Set(branded+"Event", eventHeader(cmp.Or(envelope.Event, "webhook.test")))
 	header.Set(branded+"Delivery", newID("dlv_"))
 	header.Set(branded+"Attempt", "1")
 	header.Set("Webhook-Id", id)
 	header.Set("Webhook-Timestamp", strconv.FormatInt(at.Unix(), 10))
 	header.Set("Webhook-Signature", strings.Join(signatures, " "))
 	return header
+}
+
+// eventHeader percent-encodes "%" and every byte that is not printable ASCII.
+func eventHeader(name string) string {
+	var encoded []byte
+	for _, c := range []byte(name) {
+		if c == '%' || c < ' ' || c > '~' {
+			encoded = fmt.Appendf(encoded, "%%%02X", c)
+		} else {
+			encoded = append(encoded, c)
+		}
+	}
+	return string(encoded)
 }
 
 func newID(prefix string) string { return prefix + strings.ToLower(rand.Text()) }

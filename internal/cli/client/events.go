@@ -75,7 +75,7 @@ func (c *readFeed) Run(s *session) error {
 
 // Following holds the flags of the commands that follow the event stream.
 type Following struct {
-	Events words  `aliases:"event" default:"*" placeholder:"PATTERN,..." help:"Only these names, or those under one such as 'invoice.*'."`
+	Events words  `aliases:"event" default:"*" placeholder:"PATTERN,..." help:"Only these names, or those under one such as 'invoice.*'. A comma within a name needs a backslash before it."`
 	Cursor string `help:"Start after this cursor, not now."`
 }
 

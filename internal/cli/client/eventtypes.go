@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/sdk"
 )
 
@@ -51,7 +52,7 @@ type showEventType struct{ EventTypeName }
 
 func (c *showEventType) Run(s *session) error {
 	for t, err := range s.api.EventTypes().All(s.ctx) {
-		if err != nil || strings.EqualFold(t.Name, strings.TrimSpace(c.Name)) {
+		if err != nil || eventname.Fold(t.Name) == eventname.Fold(strings.TrimSpace(c.Name)) {
 			return s.eventType(t, err)
 		}
 	}

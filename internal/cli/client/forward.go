@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/envelope"
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/sdk"
 	"github.com/sealpost/sealpost/signing"
@@ -76,7 +77,7 @@ func (f *forwarder) request(event sdk.Event, now time.Time) *http.Request {
 	number, _ := ids.ParseEvent(event.ID)
 	header := f.header.Clone()
 	header.Set(f.branded+"Signature", f.secret.SignBody(body))
-	header.Set(f.branded+"Event", event.Event)
+	header.Set(f.branded+"Event", eventname.Header(event.Event))
 	header.Set(f.branded+"Delivery", ids.Delivery(number, 0)) // of no subscription, so in no log
 	header.Set(f.branded+"Attempt", "1")
 	header.Set("Webhook-Id", event.ID)

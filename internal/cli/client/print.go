@@ -111,13 +111,17 @@ func cell(value any) string {
 	case float64:
 		return strconv.FormatFloat(v, 'f', -1, 64)
 	case []string:
-		return strings.Join(v, ", ")
+		entries := make([]string, len(v))
+		for i, entry := range v {
+			entries[i] = strings.ReplaceAll(entry, ",", `\,`) // as a flag takes it
+		}
+		return strings.Join(entries, ", ")
 	case map[string]string:
 		var entries []string
 		for _, name := range slices.Sorted(maps.Keys(v)) {
 			entries = append(entries, name+"="+v[name])
 		}
-		return cell(entries)
+		return strings.Join(entries, ", ")
 	}
 	return fmt.Sprint(value)
 }

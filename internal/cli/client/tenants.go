@@ -36,7 +36,7 @@ type showTenant struct {
 func (c *showTenant) Run(s operatorSession) error { return s.tenant(s.api.Tenant(s.ctx, c.ID)) }
 
 type putTenant struct {
-	ID     string  `arg:"" help:"An id of your choice: letters, digits and _ - : . @"`
+	ID     string  `arg:"" help:"An id of your choice: up to 128 printable ASCII characters, without spaces."`
 	Name   *string `help:"The name to show."`
 	Plan   *string `help:"free, starter (for a new tenant), pro, enterprise or none."`
 	Status *string `help:"active, or suspended: its keys are refused and its deliveries wait."`

@@ -15,7 +15,7 @@ import (
 
 // WebhookSettings holds the flags that create and update share.
 type WebhookSettings struct {
-	Events             words    `aliases:"event" placeholder:"PATTERN,..." help:"Names, 'invoice.*' or '*'."`
+	Events             words    `aliases:"event" placeholder:"PATTERN,..." help:"Names, 'invoice.*', 'orders/*' or '*'. A comma within a name needs a backslash before it."`
 	Description        *string  `placeholder:"TEXT" help:"Free text."`
 	Metadata           []string `sep:"none" placeholder:"NAME=VALUE" help:"A label of your own. Repeat for more; together they replace the present ones."`
 	Status             *string  `help:"active, paused or disabled."`

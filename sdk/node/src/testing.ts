@@ -36,13 +36,18 @@ export async function signedHeaders(
   return {
     "content-type": "application/json",
     [branded + "signature"]: await live[0].signBody(bytes),
-    [branded + "event"]: envelope?.event ?? "webhook.test",
+    [branded + "event"]: eventHeader(envelope?.event ?? "webhook.test"),
     [branded + "delivery"]: newId("dlv_"),
     [branded + "attempt"]: "1",
     "webhook-id": id,
     "webhook-timestamp": String(seconds),
     "webhook-signature": signatures.join(" "),
   };
+}
+
+/** Percent-encodes "%" and every character that is not printable ASCII. */
+function eventHeader(name: string): string {
+  return name.replace(/%|[^ -~]/gu, (character: string): string => encodeURIComponent(character));
 }
 
 function envelopeOf(body: Uint8Array): Envelope | undefined {

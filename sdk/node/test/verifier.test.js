@@ -107,3 +107,12 @@ test("middleware after a parser needs the bytes to have been kept", async (t) =>
     assert.equal(await post(t, { sent: "{ }", before: keep }), "200 evt_1 { }");
   }
 });
+
+test("the test signer encodes the event's header, and the body keeps the name", async () => {
+  const name = 'orders/a,b 50%"off"+я📦';
+  const body = eventBody(name, 1);
+  const headers = await signedHeaders(secret, body);
+  assert.equal(headers["x-ariftly-event"], 'orders/a,b 50%25"off"+%D1%8F%F0%9F%93%A6');
+  await new Verifier(secret).verify(body, new Headers(headers));
+  assert.equal(parseEnvelope(body).event, name);
+});

@@ -4,12 +4,16 @@ import json
 import time
 import uuid
 from datetime import datetime, timezone
+from urllib.parse import quote
 
 from ._envelope import parse_envelope
 from ._request import RawBody, brand_prefix, to_bytes
 from ._secret import Secrets, parse_secrets
 
 __all__ = ["event_body", "signed_headers"]
+
+# The event's header percent-encodes every other character.
+_PLAIN_IN_HEADER: str = "".join(chr(code) for code in range(ord(" "), ord("~") + 1) if chr(code) != "%")
 
 
 def event_body(event: str, data: object) -> bytes:
@@ -42,7 +46,7 @@ def signed_headers(
     return {
         "content-type": "application/json",
         branded + "signature": live[0].sign_body(raw),
-        branded + "event": event,
+        branded + "event": quote(event, safe=_PLAIN_IN_HEADER),
         branded + "delivery": _new_id("dlv_"),
         branded + "attempt": "1",
         "webhook-id": signed_id,

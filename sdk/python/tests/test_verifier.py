@@ -63,3 +63,11 @@ class Middleware(unittest.TestCase):
             app, receive = AsyncMock(), AsyncMock(return_value={"type": "http.disconnect"})
             asyncio.run(ASGIMiddleware(app, Verifier(SECRET))({"type": kind}, receive, AsyncMock()))
             self.assertEqual(app.called, passed, kind)
+
+    def test_the_test_signer_encodes_the_events_header_and_the_body_keeps_the_name(self) -> None:
+        name = 'orders/a,b 50%"off"+я📦'
+        body = event_body(name, 1)
+        headers = signed_headers(SECRET, body)
+        self.assertEqual(headers["x-ariftly-event"], 'orders/a,b 50%25"off"+%D1%8F%F0%9F%93%A6')
+        Verifier(SECRET).verify(body, headers)
+        self.assertEqual(parse_envelope(body).event, name)
