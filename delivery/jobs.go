@@ -10,6 +10,7 @@ import (
 	"github.com/riverqueue/river/riverdriver/riverpgxv5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
 
@@ -85,7 +86,7 @@ func (s *Service) task(ctx context.Context, id int64, work func(context.Context,
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.tasks, cancel)()
-	err := work(ctx, id)
+	err := contain.Run(s.cfg.Logger, "a job", func() error { return work(ctx, id) })
 	if err == nil || s.tasks.Err() != nil {
 		return nil
 	}

@@ -80,14 +80,18 @@ func (s *Service) publish(ctx context.Context, space tenancy.Space, drafts []Dra
 	events := make([]fanout.Event, len(drafts))
 	for i, draft := range drafts {
 		var err error
-		if events[i], err = s.check(ctx, space, draft); err != nil {
-			if refusal := fault.As(err); refusal != nil {
-				return nil, blame(i, refusal)
-			}
-			return nil, err
+		if events[i], err = s.check(space, draft); err != nil {
+			return nil, blame(i, fault.As(err))
 		}
 	}
-	err := s.store(ctx, space.ID, events)
+	refused, err := s.cfg.Catalogue.Check(ctx, space.Tenant, len(events),
+		func(i int) (string, []byte) { return events[i].Name, events[i].Data })
+	if fault.Is(err, fault.InvalidRequest) {
+		return nil, blame(refused, fault.As(err))
+	}
+	if err == nil {
+		err = s.store(ctx, space.ID, events)
+	}
 	if conflict, ok := errors.AsType[*fanout.ConflictError](err); ok {
 		return nil, blame(conflict.Index, fault.New(fault.Conflict, "%v", conflict).At("idempotency_key"))
 	}
@@ -101,9 +105,9 @@ func (s *Service) publish(ctx context.Context, space tenancy.Space, drafts []Dra
 	return receipts, nil
 }
 
-// check applies the rules that sealpost.publish has in SQL, and then the key's accounts and the
-// event type's schema.
-func (s *Service) check(ctx context.Context, space tenancy.Space, d Draft) (fanout.Event, error) {
+// check applies the rules that sealpost.publish has in SQL, and then the key's accounts. Its errors
+// are all faults of the caller's.
+func (s *Service) check(space tenancy.Space, d Draft) (fanout.Event, error) {
 	e := fanout.Event{ID: ids.NewLong(), Name: d.Event, Data: d.Data, IdempotencyKey: strings.Trim(d.IdempotencyKey, " \t\r\n")}
 	if err := eventname.Check("event", e.Name); err != nil {
 		return e, err
@@ -127,7 +131,7 @@ func (s *Service) check(ctx context.Context, space tenancy.Space, d Draft) (fano
 		return e, fault.New(fault.AccountNotPermitted, "this key may publish only for its own accounts: %s",
 			strings.Join(space.Accounts, ", ")).At("account")
 	}
-	return e, s.cfg.Catalogue.Check(ctx, e.Name, e.Data)
+	return e, nil
 }
 
 // store writes checked events under a span, of which their attempts become children.

@@ -82,7 +82,7 @@ func TestABatchIsStoredWholeOrNotAtAll(t *testing.T) {
 		code  fault.Code
 		field string
 	}{
-		{Draft{Event: "a b", Data: good.Data}, fault.InvalidRequest, "event"},
+		{Draft{Event: "a*", Data: good.Data}, fault.InvalidRequest, "event"},
 		{Draft{Event: "a"}, fault.InvalidRequest, "data"},
 		{Draft{Event: "a", Data: []byte(`"123456789"`)}, fault.TooLarge, "data"},
 		{Draft{Event: "a", Data: good.Data, Account: new("x\x00")}, fault.InvalidRequest, "account"},

@@ -20,6 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/pgtest"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/internal/testkit"
@@ -51,8 +52,10 @@ func noWorker(c *Config) { c.Worker = false }
 
 func startNode(t *testing.T, d *db.DB, options ...func(*Config)) *rig {
 	t.Helper()
+	pool := sandbox.New(sandbox.Config{})
+	t.Cleanup(pool.Close)
 	cfg := Config{
-		DB: d, Keyring: must(seal.Parse(masterKey)), Catalogue: catalogue.New(d), Worker: true,
+		DB: d, Keyring: must(seal.Parse(masterKey)), Catalogue: catalogue.New(d, pool), Sandbox: pool, Worker: true,
 		Guard:  must(netguard.New(netguard.Config{AllowNetworks: testkit.Loopback})),
 		Logger: slog.New(failOnOwnErrors{slog.NewTextHandler(t.Output(), nil), t}),
 	}

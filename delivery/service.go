@@ -32,16 +32,18 @@ import (
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
-// Config is what a Service needs. The first four fields are required; zero elsewhere means the default.
+// Config is what a Service needs. The first five fields are required; zero elsewhere means the default.
 type Config struct {
 	DB        *db.DB
 	Keyring   *seal.Keyring
 	Guard     *netguard.Guard
 	Catalogue *catalogue.Catalogue
+	Sandbox   *sandbox.Pool
 
 	// Worker makes this node send. Without it, it only stores and reads.
 	Worker bool
@@ -121,8 +123,8 @@ func New(cfg Config) (*Service, error) {
 	s.tasks, s.stopTasks = context.WithCancel(context.Background())
 	node := 1 + rand.Int64N(math.MaxInt64)
 	s.subs = subscriptions.NewStore(subscriptions.Config{
-		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Brand: cfg.Brand, Limit: cfg.MaxSubscriptions,
-		OnChange: subscriptionChanged,
+		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
+		Limit: cfg.MaxSubscriptions, OnChange: subscriptionChanged,
 	})
 	s.sender = attempt.NewSender(attempt.Config{
 		Guard: cfg.Guard, Proxy: cfg.Proxy, RootCAs: cfg.RootCAs, Brand: cfg.Brand, Version: cfg.Version,
@@ -132,7 +134,7 @@ func New(cfg Config) (*Service, error) {
 		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: alert, Observe: s.metrics.observe,
 	})
 	s.writer = fanout.NewWriter(fanout.Config{
-		DB: cfg.DB, Subscriptions: s.subs, Node: node, CatchUp: s.catchUp,
+		DB: cfg.DB, Subscriptions: s.subs, Logger: cfg.Logger, Node: node, CatchUp: s.catchUp,
 		Stored: func(spaces, lanes []int64) {
 			s.lanes.Wake(lanes)
 			s.followers.wake(spaces)

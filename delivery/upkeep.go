@@ -7,6 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
 
@@ -26,8 +27,9 @@ func (s *Service) startUpkeep() {
 func (s *Service) every(gap time.Duration, name string, chore func(context.Context) error) {
 	s.background.Go(func() {
 		for wait := min(gap, 5*time.Second); lane.Sleep(s.tasks, wait); wait = gap {
+			err := contain.Run(s.cfg.Logger, "a chore", func() error { return chore(s.tasks) })
 			// The lane sweep reports a database that is away.
-			if err := chore(s.tasks); err != nil && s.tasks.Err() == nil && !db.Unavailable(err) {
+			if err != nil && s.tasks.Err() == nil && !db.Unavailable(err) {
 				s.cfg.Logger.Error("a chore failed", "chore", name, "error", err)
 			}
 		}

@@ -25,7 +25,7 @@ const (
 	minRate, maxRate  = 0.01, 100_000
 )
 
-// apply makes the change to r, or returns the first fault in it.
+// apply makes the change to r, or returns the first fault in it. The filter has passed checkFilter.
 func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	def := Defaults()
 	r.Description = c.Description.Apply(r.Description, "")
@@ -35,6 +35,7 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	r.Ordered = c.Ordered.Apply(r.Ordered, false)
 	r.MaxInFlight = c.MaxInFlight.Apply(r.MaxInFlight, def.MaxInFlight)
 	r.TimeoutSeconds = c.TimeoutSeconds.Apply(r.TimeoutSeconds, def.TimeoutSeconds)
+	r.applyFilter(c.Filter)
 	if r.Metadata == nil {
 		r.Metadata = def.Metadata
 	}
@@ -42,7 +43,6 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 		s.applyDestination(space, r, c),
 		r.applyEvents(c.Events),
 		r.applyStatus(word(c.Status.Apply(r.Status, Active))),
-		r.applyFilter(c.Filter),
 		r.applyRate(c.RateLimitPerSecond),
 		r.applyRetry(c.Retry),
 		fault.CheckText("description", r.Description, maxDescription),
@@ -91,16 +91,13 @@ func (r *record) disable(reason string) {
 	r.Status, r.DisabledReason, r.DisabledAt = Disabled, &reason, new(now())
 }
 
-func (r *record) applyFilter(change patch.Field[string]) error {
-	if !change.Present {
-		return nil
+func (r *record) applyFilter(change patch.Field[string]) {
+	if change.Present {
+		r.Filter = nil
 	}
-	r.Filter = nil
-	if strings.TrimSpace(change.Value) == "" {
-		return nil
+	if strings.TrimSpace(change.Value) != "" {
+		r.Filter = &change.Value
 	}
-	r.Filter = &change.Value
-	return checkFilter(change.Value)
 }
 
 func (r *record) applyRate(change patch.Field[float64]) error {

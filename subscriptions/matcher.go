@@ -3,21 +3,22 @@ package subscriptions
 import (
 	"context"
 	"slices"
-	"sync"
 
-	"cel.dev/cel-go/cel"
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/sandbox"
+	"github.com/sealpost/sealpost/internal/sandbox/filter"
 )
 
 // Matcher holds one space's subscriptions as they were at one version.
 type Matcher struct {
 	// Version is the space's version; a publish may rely on Match only while it is current.
 	Version int64
+	tenant  string
 	rules   []rule
-	gate    *gate
+	sandbox *sandbox.Pool
 }
 
 type rule struct {
@@ -26,7 +27,7 @@ type rule struct {
 	ordered  bool
 	events   []string
 	accounts []string
-	filter   func() (cel.Program, error) // nil without a filter
+	filter   *storedFilter // nil without a filter
 }
 
 // Match is a subscription that an event is for.
@@ -45,13 +46,12 @@ func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 			s.events, s.accounts, coalesce(s.filter, '')
 		FROM sealpost.spaces p LEFT JOIN sealpost.subscriptions s ON s.space_id = p.id AND s.deleted_at IS NULL
 		WHERE p.id = $1 ORDER BY s.id`, spaceID)
-	var m Matcher
-	var tenant string
+	m := Matcher{sandbox: s.cfg.Sandbox}
 	rules, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (r rule, err error) {
-		var filter string
-		err = row.Scan(&tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &filter)
-		if filter != "" {
-			r.filter = sync.OnceValues(func() (cel.Program, error) { return compileFilter(filter) })
+		var source string
+		err = row.Scan(&m.tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &source)
+		if source != "" {
+			r.filter = &storedFilter{Program: sandbox.Program{Source: source}}
 		}
 		return r, err
 	})
@@ -62,44 +62,88 @@ func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 		return nil, fault.Missing("tenant")
 	}
 	m.rules = rules // a space without subscriptions has one rule, which matches nothing
-	if slices.ContainsFunc(rules, func(r rule) bool { return r.filter != nil }) {
-		shared, _ := s.filterGates.LoadOrStore(tenant, newGate())
-		m.gate, _ = shared.(*gate)
-	}
 	return &m, nil
 }
 
-// Match returns the subscriptions that want an event. Account is "" if it has none. Data is
-// parsed at most once, and only if a filter reads it.
+// Match returns the subscriptions that want an event. Account is "" if it has none.
 func (m *Matcher) Match(ctx context.Context, event, account string, data []byte) ([]Match, error) {
-	var matches []Match
-	var variables map[string]any
-	for _, r := range m.rules {
-		if !r.covers(event, account) {
+	matches, err := m.MatchAll(ctx, 1, func(int) (string, string, []byte) { return event, account, data })
+	if err != nil {
+		return nil, err
+	}
+	return matches[0], nil
+}
+
+// MatchAll is Match for the count events of one publish, which share their turns in the sandbox.
+// An error means that a filter could not be run, and that a later try may succeed.
+func (m *Matcher) MatchAll(ctx context.Context, count int, event func(i int) (name, account string, data []byte)) ([][]Match, error) {
+	matches := make([][]Match, count)
+	var jobs []sandbox.Job
+	var undecided [][]*rule // for each job, the rule of each program
+	var places []int        // for each job, the index of its event
+	for i := range count {
+		var job sandbox.Job
+		var rules []*rule
+		job.Event, job.Account, job.Data = event(i)
+		if matches[i], rules = m.matchInNode(job.Input); rules == nil {
 			continue
 		}
-		match := Match{ID: r.id, Status: r.status, Ordered: r.ordered}
-		if r.filter != nil {
-			if variables == nil {
-				variables = filterVariables(event, account, data)
-			}
-			var wanted bool
-			var filterFault error
-			if err := m.gate.run(ctx, func() { wanted, filterFault = runFilter(r.filter, variables) }); err != nil {
-				return nil, err
-			}
-			if filterFault != nil {
-				match.FilterFault = filterFault.Error()
-			} else if !wanted {
-				continue
+		for _, r := range rules {
+			job.Programs = append(job.Programs, &r.filter.Program)
+			job.WantPlans = job.WantPlans || !r.filter.asked.Load()
+		}
+		jobs, undecided, places = append(jobs, job), append(undecided, rules), append(places, i)
+	}
+	if jobs == nil {
+		return matches, nil
+	}
+	if err := m.sandbox.Run(ctx, m.tenant, sandbox.Filter, jobs); err != nil {
+		return nil, err
+	}
+	for j, job := range jobs {
+		for k, r := range undecided[j] {
+			if matches[places[j]] = r.appendMatch(matches[places[j]], job.Results[k]); job.WantPlans {
+				r.filter.learn(job.Results[k])
 			}
 		}
-		matches = append(matches, match)
 	}
 	return matches, nil
 }
 
-func (r rule) covers(event, account string) bool {
+// matchInNode returns the matches that need no sandbox, and the rules whose filters do.
+func (m *Matcher) matchInNode(in sandbox.Input) (matches []Match, undecided []*rule) {
+	var event *filter.Event
+	steps := stepsInNode
+	for i := range m.rules {
+		r := &m.rules[i]
+		if !r.covers(in.Event, in.Account) {
+			continue
+		}
+		result, decided := sandbox.Result{Outcome: sandbox.Passed}, true
+		if r.filter != nil {
+			if event == nil {
+				event = new(filter.NewEvent(in.Event, in.Account, in.Data))
+			}
+			result, decided = r.filter.runInNode(*event, len(in.Data), &steps)
+		}
+		if decided {
+			matches = r.appendMatch(matches, result)
+		} else {
+			undecided = append(undecided, r)
+		}
+	}
+	return matches, undecided
+}
+
+func (r *rule) covers(event, account string) bool {
 	return (r.accounts == nil || slices.Contains(r.accounts, account)) &&
 		slices.ContainsFunc(r.events, func(pattern string) bool { return eventname.Matches(pattern, event) })
+}
+
+// appendMatch adds the subscription unless its filter refused the event.
+func (r *rule) appendMatch(matches []Match, result sandbox.Result) []Match {
+	if result.Outcome == sandbox.Refused {
+		return matches
+	}
+	return append(matches, Match{ID: r.id, Status: r.status, Ordered: r.ordered, FilterFault: result.Message})
 }

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/jackc/pgx/v5"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -25,6 +25,7 @@ type Config struct {
 	DB      *db.DB
 	Keyring *seal.Keyring
 	Guard   *netguard.Guard
+	Sandbox *sandbox.Pool
 	// Brand is the middle of the names of our own headers, which a subscription may not set.
 	Brand string
 	// Limit is the most subscriptions in one environment of one tenant.
@@ -35,10 +36,7 @@ type Config struct {
 }
 
 // Store keeps subscriptions in PostgreSQL.
-type Store struct {
-	cfg         Config
-	filterGates sync.Map // tenant → *gate
-}
+type Store struct{ cfg Config }
 
 // NewStore returns a Store.
 func NewStore(cfg Config) *Store { return &Store{cfg: cfg} }
@@ -56,6 +54,9 @@ func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subs
 	r := &record{Subscription: Defaults(), id: ids.NewSubscription(), spaceID: space.ID}
 	r.ID = ids.Subscription(r.id)
 	if err := s.apply(space, r, c); err != nil {
+		return Subscription{}, err
+	}
+	if err := s.checkFilter(ctx, space.Tenant, c.Filter); err != nil {
 		return Subscription{}, err
 	}
 	secret, err := newSecret(c.Secret)
@@ -128,6 +129,16 @@ func (s *Store) List(ctx context.Context, space tenancy.Space, p page.Request) (
 
 // Update changes a subscription. Attempts that start after it returns use the new settings.
 func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Change) (Subscription, error) {
+	if c.Filter.Given() {
+		// An unchanged filter is not judged again, so that a stored one cannot stand in the way of a change.
+		old, err := s.Get(ctx, space, id)
+		if err == nil && (old.Filter == nil || *old.Filter != c.Filter.Value) {
+			err = s.checkFilter(ctx, space.Tenant, c.Filter)
+		}
+		if err != nil {
+			return Subscription{}, err
+		}
+	}
 	return s.edit(ctx, space, id, func(r *record) error {
 		// The reply that created it can be sent back too.
 		current := r.private.Secrets[len(r.private.Secrets)-1].Text

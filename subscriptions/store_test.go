@@ -20,6 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
 	"github.com/sealpost/sealpost/internal/pgtest"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -41,9 +42,11 @@ var (
 // A Store only stores URLs; nothing in these tests connects to one.
 func newStore(t *testing.T) *Store {
 	t.Parallel()
+	pool := sandbox.New(sandbox.Config{})
+	t.Cleanup(pool.Close)
 	return NewStore(Config{
 		DB: pgtest.DB(t), Keyring: must(seal.Parse(masterKey)), Guard: must(netguard.New(netguard.Config{})), Brand: "Ariftly", Limit: 20,
-		OnChange: func(context.Context, pgx.Tx, int64, bool) error { return nil },
+		Sandbox: pool, OnChange: func(context.Context, pgx.Tx, int64, bool) error { return nil },
 	})
 }
 

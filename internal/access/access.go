@@ -17,6 +17,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
 
@@ -137,7 +138,7 @@ func (s *Service) repeat(ctx context.Context, interval time.Duration, what strin
 			return
 		case <-ticker.C:
 		}
-		err := task(ctx)
+		err := contain.Run(s.log, "a chore", func() error { return task(ctx) })
 		if err != nil && !failing && ctx.Err() == nil {
 			s.log.Warn("could not "+what+"; trying again", "error", err)
 		}

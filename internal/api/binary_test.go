@@ -170,7 +170,7 @@ func (c *cluster) testBadPublishes(t *testing.T) {
 		{`{"event":"a","data":{"id":}}`, 400, invalid, "data"},
 		{`{"event":"a","dtaa":1}`, 400, invalid, "dtaa"},
 		{`{"event":"a"}`, 400, invalid, "data"},
-		{`{"event":"a b","data":1}`, 400, invalid, "event"},
+		{`{"event":"a*","data":1}`, 400, invalid, "event"},
 		{`{"event":"a","data":1,"account":"\u0000"}`, 400, invalid, "account"},
 		{`{"event":"a","data":` + strings.Repeat("[", 501) + strings.Repeat("]", 501) + `}`, 400, invalid, "data"},
 		{`{"event":"a","data":"` + strings.Repeat("x", 1<<20) + `"}`, 413, "TOO_LARGE", "data"},

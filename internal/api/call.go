@@ -2,16 +2,15 @@ package api
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"net/url"
-	"runtime/debug"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 
 	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/input"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -62,7 +61,7 @@ func (h *Handler) serve(w http.ResponseWriter, r *http.Request, rt *route, run f
 func (c *call) admitAndRun(run func(*call) error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			err = contain.Caught(c.h.log.With("request_id", access.RequestID(c.w)), "a request", cause)
 		}
 		if c.reserved > 0 {
 			c.h.bodyMemory.give(c.owner, c.reserved)

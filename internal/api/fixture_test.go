@@ -23,6 +23,7 @@ import (
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/pgtest"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
@@ -59,9 +60,11 @@ func start(t testing.TB, configure ...func(*api.Config)) *node {
 	check(t, err)
 	guard, err := netguard.New(netguard.Config{AllowNetworks: testkit.Loopback})
 	check(t, err)
-	cfg := api.Config{Catalogue: catalogue.New(n.db), Ready: n.db.Ping, Logger: quiet}
+	pool := sandbox.New(sandbox.Config{})
+	t.Cleanup(pool.Close)
+	cfg := api.Config{Catalogue: catalogue.New(n.db, pool), Ready: n.db.Ping, Logger: quiet}
 	cfg.Delivery, err = delivery.New(delivery.Config{
-		DB: n.db, Keyring: keyring, Guard: guard, Catalogue: cfg.Catalogue, Worker: true, Logger: quiet,
+		DB: n.db, Keyring: keyring, Guard: guard, Catalogue: cfg.Catalogue, Sandbox: pool, Worker: true, Logger: quiet,
 	})
 	check(t, err)
 	check(t, cfg.Delivery.Start(t.Context()))

@@ -15,6 +15,7 @@ import (
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/sandbox"
 )
 
 const maxDescription = 4096
@@ -39,11 +40,12 @@ type Definition struct {
 // Catalogue is the list in PostgreSQL, with this node's copy of its schemas.
 type Catalogue struct {
 	db      *db.DB
+	sandbox *sandbox.Pool
 	schemas schemaCache
 }
 
-// New returns the catalogue stored in d.
-func New(d *db.DB) *Catalogue { return &Catalogue{db: d} }
+// New returns the catalogue stored in d, whose schemas run in the sandbox.
+func New(d *db.DB, pool *sandbox.Pool) *Catalogue { return &Catalogue{db: d, sandbox: pool} }
 
 const columns = `name, description, schema, example, created_at, updated_at`
 
@@ -54,11 +56,10 @@ func (t *EventType) fields() []any {
 // Put adds an event type, or replaces the one with that name in any letter case.
 func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t EventType, created bool, err error) {
 	schema, example := orNil(def.Schema), orNil(def.Example)
-	if err := cmp.Or(
-		eventname.Check("name", name),
-		fault.CheckText("description", def.Description, maxDescription),
-		checkDefinition(schema, example),
-	); err != nil {
+	if err := cmp.Or(eventname.Check("name", name), fault.CheckText("description", def.Description, maxDescription)); err != nil {
+		return t, false, err
+	}
+	if err := c.checkDefinition(ctx, schema, example); err != nil {
 		return t, false, err
 	}
 	defer c.schemas.forget()

@@ -9,13 +9,26 @@ import (
 	"testing"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/pgtest"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/testkit"
 )
 
 func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
+
+func open(t *testing.T, d *db.DB) *Catalogue {
+	pool := sandbox.New(sandbox.Config{})
+	t.Cleanup(pool.Close)
+	return New(d, pool)
+}
+
+func check(t *testing.T, c *Catalogue, name string, data []byte) error {
+	_, err := c.Check(t.Context(), "acme", 1, func(int) (string, []byte) { return name, data })
+	return err
+}
 
 func put(t *testing.T, c *Catalogue, name, schema string) (created bool) {
 	t.Helper()
@@ -27,29 +40,29 @@ func put(t *testing.T, c *Catalogue, name, schema string) (created bool) {
 }
 
 func TestASchemaAppliesAtOnceHereAndSoonOnOtherNodes(t *testing.T) {
-	d, ctx := pgtest.DB(t), t.Context()
-	here, there := New(d), New(d)
+	d := pgtest.DB(t)
+	here, there := open(t, d), open(t, d)
 	data := []byte(`{"lines":[{"id":9007199254740993}]}`)
-	if err := there.Check(ctx, "a", data); err != nil {
+	if err := check(t, there, "a", data); err != nil {
 		t.Fatal(err)
 	}
 	put(t, here, "a", `{"$schema":"http://json-schema.org/draft-07/schema#","definitions":{"id":{"maximum":9007199254740992}},
 		"properties":{"lines":{"items":{"properties":{"id":{"$ref":"#/definitions/id"}}}}}}`)
-	if err := here.Check(ctx, "A", data); fault.As(err) == nil || !strings.Contains(err.Error(), "/lines/0/id") {
+	if err := check(t, here, "A", data); fault.As(err) == nil || !strings.Contains(err.Error(), "/lines/0/id") {
 		t.Errorf("the refusal does not name the place: %v", err)
 	}
-	testkit.Eventually(t, "the other node to refuse", func() bool { return fault.Is(there.Check(ctx, "a", data), fault.InvalidRequest) })
+	testkit.Eventually(t, "the other node to refuse", func() bool { return fault.Is(check(t, there, "a", data), fault.InvalidRequest) })
 
 	if put(t, here, "A", `null`) {
 		t.Error("another letter case made a second type")
 	}
-	if err := here.Check(ctx, "a", data); err != nil {
+	if err := check(t, here, "a", data); err != nil {
 		t.Errorf("without a schema: %v", err)
 	}
 }
 
 func TestASchemaCannotReachAURLOrAFile(t *testing.T) {
-	c := New(pgtest.DB(t))
+	c := open(t, pgtest.DB(t))
 	server := testkit.NewReceiver(t, nil)
 	file := filepath.Join(t.TempDir(), "schema.json")
 	if err := os.WriteFile(file, []byte(`{}`), 0o600); err != nil {
@@ -70,13 +83,15 @@ func TestASchemaCannotReachAURLOrAFile(t *testing.T) {
 }
 
 func TestABadDefinitionIsRefusedByField(t *testing.T) {
-	c := New(pgtest.DB(t))
+	c := open(t, pgtest.DB(t))
 	for _, bad := range []struct{ field, name, description, schema, example string }{
 		{field: "name", name: "a.*"},
 		{field: "description", name: "a", description: "\x00"},
 		{field: "schema", name: "a", schema: `{"type":"text"}`},
 		{field: "schema", name: "a", schema: `7`},
 		{field: "schema", name: "a", schema: `{"pattern":"("}`},
+		{field: "schema", name: "a", schema: `{"enum":[1e9999999,1e9999999],"required":[1e9999999]}`},
+		{field: "example", name: "a", schema: `{"minimum":0}`, example: `1e9999999`},
 		{field: "example", name: "a", schema: `{"type":"object"}`, example: `[]`},
 	} {
 		_, _, err := c.Put(t.Context(), bad.name, Definition{bad.description, json.RawMessage(bad.schema), json.RawMessage(bad.example)})
@@ -87,7 +102,7 @@ func TestABadDefinitionIsRefusedByField(t *testing.T) {
 }
 
 func TestTypesAreListedByNameAndDeleted(t *testing.T) {
-	c, ctx := New(pgtest.DB(t)), t.Context()
+	c, ctx := open(t, pgtest.DB(t)), t.Context()
 	for _, name := range []string{"c", "B", "a", "d"} {
 		put(t, c, name, "")
 	}
@@ -102,7 +117,7 @@ func TestTypesAreListedByNameAndDeleted(t *testing.T) {
 }
 
 func TestPuttingTheSameDefinitionChangesNothing(t *testing.T) {
-	c := New(pgtest.DB(t))
+	c := open(t, pgtest.DB(t))
 	stamp := func(description string) time.Time {
 		stored, _, err := c.Put(t.Context(), "a", Definition{Description: description, Schema: json.RawMessage(`{}`)})
 		if err != nil {
@@ -112,5 +127,19 @@ func TestPuttingTheSameDefinitionChangesNothing(t *testing.T) {
 	}
 	if first, same, changed := stamp("one"), stamp("one"), stamp("two"); !same.Equal(first) || !changed.After(first) {
 		t.Errorf("updated at %v, %v and %v", first, same, changed)
+	}
+}
+
+func TestASchemaThatNoLongerCompilesAffectsOnlyItsOwnType(t *testing.T) {
+	d := pgtest.DB(t)
+	c := open(t, d)
+	put(t, c, "fine", `{"type":"integer"}`)
+	if _, err := d.Exec(t.Context(), `INSERT INTO sealpost.event_types (name, description, schema) VALUES ('broken', '', '{"type":7}')`); err != nil {
+		t.Fatal(err)
+	}
+	names := []string{"unknown", "fine", "broken"}
+	refused, err := c.Check(t.Context(), "acme", len(names), func(i int) (string, []byte) { return names[i], []byte(`1`) })
+	if refused != 2 || !strings.Contains(fmt.Sprint(err), "could not be checked against the schema of broken") {
+		t.Errorf("refused event %d: %v", refused, err)
 	}
 }

@@ -2,16 +2,15 @@ package catalogue
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/sandbox"
 )
 
 // A change made on another node applies here within this time.
@@ -24,11 +23,11 @@ type schemaCache struct {
 
 type schemaSet struct {
 	readAt  time.Time
-	schemas map[string]compiled // by lowercase name
+	schemas map[string]storedSchema // by lowercase name
 }
 
-type compiled struct {
-	schema    *jsonschema.Schema
+type storedSchema struct {
+	program   *sandbox.Program
 	updatedAt time.Time
 }
 
@@ -42,26 +41,70 @@ func (c *schemaCache) forget() {
 	}
 }
 
-// Check refuses data that breaks the schema of its event type. Without one, data is not parsed.
-func (c *Catalogue) Check(ctx context.Context, event string, data []byte) error {
+// Check holds the count events of one publish to the schemas of their types, in the tenant's share
+// of the sandbox. If one is refused, it returns that one's index with the fault.
+func (c *Catalogue) Check(ctx context.Context, tenant string, count int, event func(i int) (name string, data []byte)) (refused int, err error) {
 	set := c.schemas.current.Load()
 	if !set.fresh() {
-		var err error
 		if set, err = c.refresh(ctx); err != nil {
-			return err
+			return 0, err
 		}
 	}
-	entry, ok := set.schemas[eventname.Fold(event)]
-	if !ok {
-		return nil
+	var jobs []sandbox.Job
+	var places []int
+	for i := range count {
+		name, data := event(i)
+		if stored, ok := set.schemas[eventname.Fold(name)]; ok {
+			job := sandbox.Job{Input: sandbox.Input{Event: name, Data: data}, Programs: []*sandbox.Program{stored.program}}
+			jobs, places = append(jobs, job), append(places, i)
+		}
 	}
-	if err := validate(entry.schema, data); err != nil {
-		return fault.Invalid("data", "breaks the schema of %s: %v", event, err)
+	if jobs == nil {
+		return 0, nil
 	}
-	return nil
+	if err := c.sandbox.Run(ctx, tenant, sandbox.Schema, jobs); err != nil {
+		return 0, err
+	}
+	for j, job := range jobs {
+		if err := refusal("data", "the schema of "+job.Event, job.Results[0]); err != nil {
+			return places[j], err
+		}
+	}
+	return 0, nil
 }
 
-// refresh reads and compiles the schemas that changed since the last time.
+// checkDefinition refuses a schema that does not compile, and an example that breaks it.
+func (c *Catalogue) checkDefinition(ctx context.Context, source, example []byte) error {
+	if source == nil {
+		return nil
+	}
+	schema := []*sandbox.Program{{Source: string(source)}}
+	jobs := []sandbox.Job{{Programs: schema}, {Input: sandbox.Input{Data: example}, Programs: schema}}
+	if err := c.sandbox.Run(ctx, "", sandbox.Schema, jobs); err != nil {
+		return err
+	}
+	switch compiling := jobs[0].Results[0]; compiling.Outcome {
+	case sandbox.Passed:
+		return refusal("example", "the schema", jobs[1].Results[0])
+	case sandbox.Invalid:
+		return fault.Invalid("schema", "%s", compiling.Message)
+	default:
+		return fault.Invalid("schema", "cannot be compiled: %s", compiling.Message)
+	}
+}
+
+// refusal returns the fault in a field whose value did not pass a schema, or nil.
+func refusal(field, schema string, result sandbox.Result) error {
+	switch result.Outcome {
+	case sandbox.Passed:
+		return nil
+	case sandbox.Refused:
+		return fault.Invalid(field, "breaks %s: %s", schema, result.Message)
+	}
+	return fault.Invalid(field, "could not be checked against %s: %s", schema, result.Message)
+}
+
+// refresh reads the schemas that changed since the last time.
 func (c *Catalogue) refresh(ctx context.Context) (*schemaSet, error) {
 	c.schemas.refreshing.Lock()
 	defer c.schemas.refreshing.Unlock()
@@ -76,7 +119,7 @@ func (c *Catalogue) refresh(ctx context.Context) (*schemaSet, error) {
 			names, times = append(names, name), append(times, entry.updatedAt)
 		}
 	}
-	set := &schemaSet{readAt: time.Now(), schemas: map[string]compiled{}}
+	set := &schemaSet{readAt: time.Now(), schemas: map[string]storedSchema{}}
 	rows, _ := c.db.Query(ctx, `
 		SELECT lower(t.name), t.updated_at, CASE WHEN known.name IS NULL THEN t.schema END
 		FROM sealpost.event_types t LEFT JOIN unnest($1::text[], $2::timestamptz[]) known (name, updated_at)
@@ -90,11 +133,7 @@ func (c *Catalogue) refresh(ctx context.Context) (*schemaSet, error) {
 			set.schemas[name] = old.schemas[name]
 			return nil
 		}
-		schema, err := compile(source)
-		if err != nil {
-			return fmt.Errorf("schema of %s: %w", name, err)
-		}
-		set.schemas[name] = compiled{schema: schema, updatedAt: updatedAt}
+		set.schemas[name] = storedSchema{&sandbox.Program{Source: string(source)}, updatedAt}
 		return nil
 	}); err != nil {
 		return nil, err

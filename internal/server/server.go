@@ -15,8 +15,10 @@ import (
 	"github.com/sealpost/sealpost/internal/api"
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/console"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/telemetry"
 	"github.com/sealpost/sealpost/migrations"
 )
@@ -34,6 +36,7 @@ type Node struct {
 	cfg           Config
 	log           *slog.Logger
 	metrics       *telemetry.Metrics
+	sandbox       *sandbox.Pool
 	main, monitor *listener
 	// failed holds the error of a listener that stopped by itself.
 	failed     chan error
@@ -91,14 +94,18 @@ func (n *Node) buildServices() error {
 	if err != nil {
 		return fmt.Errorf("SEALPOST_ALLOW_NETWORKS: %w", err)
 	}
-	n.Catalogue = catalogue.New(n.DB)
+	n.sandbox = sandbox.New(sandbox.Config{MaxDataBytes: n.cfg.Delivery.MaxDataBytes, Logger: n.log})
+	n.Catalogue = catalogue.New(n.DB, n.sandbox)
 
 	sending := n.cfg.Delivery
 	sending.DB, sending.Keyring, sending.Guard, sending.Catalogue = n.DB, n.cfg.Keyring, guard, n.Catalogue
-	sending.Worker, sending.Version = n.cfg.Role != RoleAPI, n.cfg.Version
+	sending.Sandbox, sending.Worker, sending.Version = n.sandbox, n.cfg.Role != RoleAPI, n.cfg.Version
 	sending.Logger, sending.TracerProvider = n.log, n.cfg.Traces
 	if n.monitor != nil {
 		n.metrics = telemetry.NewMetrics(n.cfg.Version, string(n.cfg.Role), n.DB.Pool)
+		n.metrics.Count("sealpost_panics_total", "Panics that the node contained.", contain.Count)
+		n.metrics.Count("sealpost_sandbox_stops_total", "Filters and schemas stopped at their time or memory limit.", n.sandbox.Stops)
+		n.metrics.Count("sealpost_sandbox_faults_total", "Sandbox processes that failed through no fault of their program.", n.sandbox.Faults)
 		sending.Registerer = n.metrics
 	}
 	if n.Delivery, err = delivery.New(sending); err != nil {
@@ -176,6 +183,9 @@ func (n *Node) release() {
 	const patience = 5 * time.Second
 	n.main.close()
 	n.monitor.close()
+	if n.sandbox != nil {
+		n.sandbox.Close()
+	}
 	closed := make(chan struct{})
 	go func() {
 		defer close(closed)

@@ -48,6 +48,11 @@ func NewMetrics(version, role string, pool *pgxpool.Pool) *Metrics {
 	}
 }
 
+// Count adds a counter that is kept elsewhere.
+func (m *Metrics) Count(name, help string, value func() int64) {
+	promauto.With(m.Registry).NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(value()) })
+}
+
 // ObserveRequest counts a call of the API. The method and the route are those it was registered with.
 func (m *Metrics) ObserveRequest(method, route string, status int, took time.Duration) {
 	m.requests.WithLabelValues(method, route, strconv.Itoa(status)).Inc()

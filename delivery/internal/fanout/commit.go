@@ -8,6 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/subscriptions"
@@ -20,6 +21,14 @@ const (
 
 // store commits the requests together and sets each one's err.
 func (w *Writer) store(batch []*request) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err := contain.Caught(w.cfg.Logger, "storing events", cause)
+			for _, r := range batch {
+				r.err = err
+			}
+		}
+	}()
 	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
 	defer cancel()
 	for _, r := range batch {

@@ -5,6 +5,7 @@ package fanout
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -51,6 +53,7 @@ type Event struct {
 type Config struct {
 	DB            *db.DB
 	Subscriptions *subscriptions.Store
+	Logger        *slog.Logger
 	// Node is this node's number; its own lanes are woken through Stored, not through PostgreSQL.
 	Node int64
 	// Stored is called after each commit with the spaces that have new events and the lanes woken.
@@ -147,8 +150,8 @@ func (w *Writer) Write(ctx context.Context, spaceID int64, events []Event) error
 				sp.block()
 			}
 			alone = true
-		case !alone && (state != "" || pgconn.SafeToRetry(r.err)):
-			alone = true // nothing was committed, and the fault may be a neighbour's
+		case !alone && (state != "" || pgconn.SafeToRetry(r.err) || errors.Is(r.err, contain.ErrPanic)):
+			alone = true // the fault may be a neighbour's
 		default:
 			return r.err
 		}
@@ -159,16 +162,20 @@ func (w *Writer) Write(ctx context.Context, spaceID int64, events []Event) error
 }
 
 // match finds each event's subscriptions, unless they are known for this version.
-func (r *request) match(m *subscriptions.Matcher) (err error) {
+func (r *request) match(m *subscriptions.Matcher) error {
 	if r.version == m.Version {
 		return nil
+	}
+	matches, err := m.MatchAll(r.ctx, len(r.events), func(i int) (string, string, []byte) {
+		return r.events[i].Name, r.events[i].Account, r.events[i].Data
+	})
+	if err != nil {
+		return err
 	}
 	r.version, r.weight = m.Version, 0
 	for i := range r.events {
 		e := &r.events[i]
-		if e.matches, err = m.Match(r.ctx, e.Name, e.Account, e.Data); err != nil {
-			return err
-		}
+		e.matches = matches[i]
 		if e.IdempotencyKey != "" && e.OutboxID == 0 && e.digest == nil {
 			e.digest = digest(e)
 		}

@@ -3,11 +3,14 @@ package lane
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
 
@@ -66,22 +69,31 @@ func do[T any](g *group.Group[*call[T]], value T) (T, error) {
 	return c.value, err
 }
 
-// grouped turns a statement over many lanes into a Group's Run.
-func grouped[T any](run func(context.Context, []*T) error) func([]*call[T]) {
+// grouped turns a statement over many lanes into a Group's Run. If it panics, each lane gets a
+// statement of its own, so that only the one at fault fails.
+func grouped[T any](log *slog.Logger, statement func(context.Context, []*T) error) func([]*call[T]) {
 	return func(calls []*call[T]) {
 		ctx, cancel := context.WithTimeout(context.Background(), statementTimeout)
 		defer cancel()
-		err := run(ctx, db.Column(calls, func(c *call[T]) *T { return &c.value }))
-		for _, c := range calls {
-			c.err <- err
+		asked := db.Column(calls, func(c *call[T]) T { return c.value })
+		err := contain.Run(log, "a statement for lanes", func() error {
+			return statement(ctx, db.Column(calls, func(c *call[T]) *T { return &c.value }))
+		})
+		for i, c := range calls {
+			if errors.Is(err, contain.ErrPanic) && len(calls) > 1 {
+				c.value = asked[i]
+				grouped(log, statement)(calls[i : i+1])
+			} else {
+				c.err <- err
+			}
 		}
 	}
 }
 
-func newLeases(d *db.DB, node int64) *leases {
+func newLeases(d *db.DB, log *slog.Logger, node int64) *leases {
 	l := &leases{db: d, node: node}
-	l.acquires.Limit, l.acquires.Run = 500, grouped(l.acquireAll)
-	l.releases.Limit, l.releases.Run = 500, grouped(l.releaseAll)
+	l.acquires.Limit, l.acquires.Run = 500, grouped(log, l.acquireAll)
+	l.releases.Limit, l.releases.Run = 500, grouped(log, l.releaseAll)
 	return l
 }
 

@@ -3,6 +3,7 @@ package lane
 import (
 	"flag"
 	"fmt"
+	"log/slog"
 	"os"
 	"slices"
 	"sync"
@@ -50,8 +51,8 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 	const lanes = 2
 	d, ctx := pgtest.DB(t), t.Context()
 	must(d.Exec(ctx, addLanes, lanes))
-	nodes := []*leases{newLeases(d, 1), newLeases(d, 2)}
-	loader := newLoader(d, false)
+	nodes := []*leases{newLeases(d, slog.Default(), 1), newLeases(d, slog.Default(), 2)}
+	loader := newLoader(d, slog.Default(), false)
 	count := func(sql string, args ...any) int {
 		return must(pgx.CollectOneRow(must(d.Query(ctx, sql, args...)), pgx.RowTo[int]))
 	}
@@ -168,7 +169,7 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 func TestOfManyJobsAtOnceOneGetsTheLeaseAndOnlyItCanRenew(t *testing.T) {
 	d, ctx := pgtest.DB(t), t.Context()
 	must(d.Exec(ctx, addLanes, 1))
-	nodes := []*leases{newLeases(d, 1), newLeases(d, 2)}
+	nodes := []*leases{newLeases(d, slog.Default(), 1), newLeases(d, slog.Default(), 2)}
 	grants := make([]grant, 40)
 	var wg sync.WaitGroup
 	for i := range grants {
@@ -196,7 +197,7 @@ func TestOfManyJobsAtOnceOneGetsTheLeaseAndOnlyItCanRenew(t *testing.T) {
 func TestWakeUpsAndSweepsPileUpNoJobs(t *testing.T) {
 	d, ctx := pgtest.DB(t), t.Context()
 	must(d.Exec(ctx, addLanes, 1))
-	node := newLeases(d, 1)
+	node := newLeases(d, slog.Default(), 1)
 	g := must(node.acquire(1))
 	g.state.LastDuration = time.Minute
 	must(node.release(release{grant: g}))

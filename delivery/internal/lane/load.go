@@ -2,6 +2,7 @@ package lane
 
 import (
 	"context"
+	"log/slog"
 	"strconv"
 	"time"
 
@@ -69,7 +70,7 @@ type loader struct {
 
 // newLoader returns a loader for the lanes of slow receivers, or for the others. Receivers that
 // began to hang together also time out together, and the others must not queue behind that herd.
-func newLoader(d *db.DB, slow bool) *loader {
+func newLoader(d *db.DB, log *slog.Logger, slow bool) *loader {
 	var l loader
 	for m, pick := range picks {
 		statement := db.Hot{SQL: loadBefore + pick + loadAfter}
@@ -78,7 +79,7 @@ func newLoader(d *db.DB, slow bool) *loader {
 			l.groups[m].Limit = gentleBatch
 		}
 		l.groups[m].Weight = func(c *call[load]) int { return 1 + c.value.limit }
-		l.groups[m].Run = grouped(func(ctx context.Context, loads []*load) error {
+		l.groups[m].Run = grouped(log, func(ctx context.Context, loads []*load) error {
 			return loadAll(ctx, d, statement, loads)
 		})
 	}

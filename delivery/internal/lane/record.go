@@ -9,6 +9,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 )
@@ -29,6 +30,7 @@ type result struct {
 	disables bool
 	// withdrawn means that it was not sent because the subscription changed first.
 	withdrawn bool
+	panicked  bool
 	applied   bool
 }
 
@@ -91,7 +93,7 @@ func (rec *recorder) recordAndGather(batch []*result) {
 // because the database is away. Writing twice is harmless.
 func (rec *recorder) insist(batch []*result) {
 	for {
-		err := rec.write(batch)
+		err := contain.Run(rec.logger, "logging attempts", func() error { return rec.write(batch) })
 		switch {
 		case err == nil:
 			return

@@ -21,7 +21,9 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -79,9 +81,9 @@ type Runner struct {
 func NewRunner(cfg Config) *Runner {
 	return &Runner{
 		cfg:        cfg,
-		leases:     newLeases(cfg.DB, cfg.Node),
-		loader:     newLoader(cfg.DB, false),
-		slowLoader: newLoader(cfg.DB, true),
+		leases:     newLeases(cfg.DB, cfg.Logger, cfg.Node),
+		loader:     newLoader(cfg.DB, cfg.Logger, false),
+		slowLoader: newLoader(cfg.DB, cfg.Logger, true),
 		recorder:   newRecorder(cfg.DB, cfg.Logger),
 		sockets:    newBudget(cfg.Sockets),
 		bodies:     newBodies(cfg.DB),
@@ -92,7 +94,12 @@ func NewRunner(cfg Config) *Runner {
 
 // Hold is a lane's job: it takes the lease, sends what is due and releases. It returns at once if
 // the lane has a holder, who has been woken already. Cancelling ctx interrupts the attempts.
-func (r *Runner) Hold(ctx context.Context, id int64, queue string) error {
+func (r *Runner) Hold(ctx context.Context, id int64, queue string) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // the lease runs out, and the sweep gives the lane a new job
+			err = contain.Caught(r.cfg.Logger.With("webhook_id", ids.Subscription(id)), "a lane", cause)
+		}
+	}()
 	asked := time.Now()
 	grant, err := r.leases.acquire(id)
 	if err != nil || grant.lease == 0 {

@@ -10,6 +10,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -117,13 +118,24 @@ func (h *holder) class() class {
 // send makes one attempt, in a goroutine of its own, and mails the result to the holder.
 func (h *holder) send(r *result, c class) {
 	h.inFlight.Add(1)
-	r.Result = h.attempt(r.item, c)
+	h.attemptContained(r, c)
 	r.withdrawn = r.Interrupted && h.target.Load() != r.item.target
 	h.inFlight.Add(-1)
 	h.sockets.give(r.socket)
 	// A timeout that spans a freeze of this process says nothing about the receiver.
 	r.Interrupted = r.Interrupted || r.Status == 0 && !h.trusted()
 	h.inbox.put(func(m *mail) { m.sent = append(m.sent, r) })
+}
+
+// attemptContained takes a panic for a fault of ours, which costs the receiver no attempt.
+func (h *holder) attemptContained(r *result, c class) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			_ = contain.Caught(h.cfg.Logger.With("webhook_id", h.webhookID()), "an attempt", cause)
+			r.Interrupted, r.panicked = true, true
+		}
+	}()
+	r.Result = h.attempt(r.item, c)
 }
 
 func (h *holder) attempt(it *item, c class) attempt.Result {
@@ -179,7 +191,10 @@ func (h *holder) finish(r *result) {
 	it := r.item
 	if r.Interrupted {
 		h.unclaim(it)
-		if !r.withdrawn {
+		switch {
+		case r.panicked:
+			h.notUntil = time.Now().Add(linger)
+		case !r.withdrawn:
 			h.notUntil = time.Now().Add(retryAfterFault)
 		}
 		return

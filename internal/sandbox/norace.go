@@ -1,0 +1,5 @@
+//go:build !race
+
+package sandbox
+
+const raceDetector, slowdown = false, 1

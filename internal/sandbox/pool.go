@@ -1,0 +1,193 @@
+package sandbox
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// Tenants whose logic has been slow lately share one process. The others have two, so that one
+	// is free while a tenant turns out to be slow.
+	quickProcesses, slowProcesses = 2, 1
+	// The slow tenants' process rests as long as it worked, up to this.
+	longestRest = 500 * time.Millisecond
+	// A slow tenant's call gives up when it has waited this long for a turn.
+	patience = slowdown * time.Second
+	// A process ends after this long without work.
+	idleLife = 5 * time.Minute
+	// pauseAfterFault keeps a process that cannot start from being tried in a tight loop.
+	pauseAfterFault = 20 * time.Millisecond
+)
+
+// Config is what a Pool needs. The zero value is the default.
+type Config struct {
+	// MaxDataBytes is the size of the largest input, which the memory cap leaves room for; 1 MiB.
+	MaxDataBytes int
+	Logger       *slog.Logger
+}
+
+// Pool is a node's sandbox processes. It starts none until there is work, and gives each tenant one
+// at a time, in turns. It is safe for concurrent use.
+type Pool struct {
+	memory        int
+	log           *slog.Logger
+	closed        chan struct{}
+	workers       sync.WaitGroup
+	stops, faults atomic.Int64
+
+	mu          sync.Mutex
+	tenants     map[string]*tenant
+	quick, slow queue
+}
+
+// queue is the tenants that wait for one class of process.
+type queue struct {
+	waiting []*tenant
+	// unstarted is how many more workers it may have. Idle holds the wake-up channels of those
+	// without work, the last to finish at the end.
+	unstarted int
+	idle      []chan struct{}
+}
+
+// New returns a Pool that the caller must Close.
+func New(cfg Config) *Pool {
+	return &Pool{
+		memory: 96<<20 + 32*max(cfg.MaxDataBytes, 1<<20), log: cmp.Or(cfg.Logger, slog.Default()),
+		closed: make(chan struct{}), tenants: map[string]*tenant{},
+		quick: queue{unstarted: quickProcesses}, slow: queue{unstarted: slowProcesses},
+	}
+}
+
+// Close ends the processes, once their present turns are over. Calls that wait fail.
+func (p *Pool) Close() {
+	p.mu.Lock()
+	close(p.closed)
+	p.mu.Unlock()
+	p.workers.Wait()
+}
+
+// Stops counts the runs that passed a limit.
+func (p *Pool) Stops() int64 { return p.stops.Load() }
+
+// Faults counts the processes that failed through no fault of their program.
+func (p *Pool) Faults() int64 { return p.faults.Load() }
+
+// Run fills in the jobs' results, in a tenant's share of the pool. An error means that they could
+// not be had, and that the same call may succeed later.
+func (p *Pool) Run(ctx context.Context, tenantID string, kind Kind, jobs []Job) error {
+	for i := range jobs {
+		jobs[i].Results = make([]Result, len(jobs[i].Programs))
+	}
+	c := &call{kind: kind, jobs: jobs, waitingSince: time.Now(), done: make(chan struct{})}
+	if c.finished() {
+		return nil
+	}
+	t, err := p.enter(tenantID, c)
+	if err != nil {
+		return err
+	}
+	tick := time.NewTicker(patience / 10)
+	defer tick.Stop()
+	for {
+		select {
+		case <-c.done:
+			return c.err
+		case <-ctx.Done():
+			return p.leave(t, c, errBehind)
+		case <-p.closed:
+			return p.leave(t, c, errBroken)
+		case <-tick.C:
+			if p.overdue(t, c) {
+				return p.leave(t, c, errBehind)
+			}
+		}
+	}
+}
+
+func (p *Pool) enter(tenantID string, c *call) (*tenant, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	select {
+	case <-p.closed:
+		return nil, errBroken
+	default:
+	}
+	t := p.tenants[tenantID]
+	if t == nil {
+		t = &tenant{name: tenantID}
+		p.tenants[tenantID] = t
+	}
+	if t.full() {
+		return nil, errBehind
+	}
+	if t.calls = append(t.calls, c); !t.active {
+		p.wake(p.enqueue(t))
+	}
+	return t, nil
+}
+
+func (p *Pool) overdue(t *tenant, c *call) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return t.slow() && !c.inTurn && time.Since(c.waitingSince) > patience
+}
+
+// leave ends a call with err, unless it has ended. It waits for a turn that holds the call's data.
+func (p *Pool) leave(t *tenant, c *call, err error) error {
+	p.mu.Lock()
+	if at := slices.Index(t.calls, c); at >= 0 {
+		if c.err = err; !c.inTurn {
+			t.calls = slices.Delete(t.calls, at, at+1)
+			close(c.done)
+		}
+	}
+	p.mu.Unlock()
+	<-c.done
+	return c.err
+}
+
+// enqueue puts the tenant at the end of the queue that it belongs in, and returns that queue.
+func (p *Pool) enqueue(t *tenant) *queue {
+	q := &p.quick
+	if t.slow() {
+		q = &p.slow
+	}
+	q.waiting, t.active = append(q.waiting, t), true
+	return q
+}
+
+// wake sets one more of the queue's workers going, if there can be one.
+func (p *Pool) wake(q *queue) {
+	if last := len(q.idle) - 1; last >= 0 {
+		q.idle[last] <- struct{}{}
+		q.idle = q.idle[:last]
+	} else if q.unstarted > 0 {
+		q.unstarted--
+		p.workers.Go((&worker{Pool: p, queue: q, woken: make(chan struct{}, 1)}).run)
+	}
+}
+
+// retire notes that the tenant has no calls. It is remembered for as long as it owes.
+func (p *Pool) retire(t *tenant) {
+	t.active = false
+	owed := time.Until(t.owedUntil)
+	switch {
+	case owed <= 0:
+		delete(p.tenants, t.name)
+	case t.forget != nil:
+		t.forget.Reset(owed)
+	default:
+		t.forget = time.AfterFunc(owed, func() {
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			if !t.active && p.tenants[t.name] == t {
+				p.retire(t)
+			}
+		})
+	}
+}

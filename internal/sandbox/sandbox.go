@@ -1,0 +1,86 @@
+// Package sandbox runs the logic that users supply, filters and schemas, in child processes of the
+// node's own program. Go can neither cap a goroutine's memory nor end it, and a process it can.
+//
+// A child has no settings or secrets in its environment, and nothing open but its pipes. It ends
+// itself when a program passes its time or memory limit, and when the node's end closes the pipes.
+//
+// sandbox.go has what callers see. pool.go shares the processes between tenants, call.go keeps one
+// caller's progress, process.go is the node's side of a child, and child.go is the child.
+package sandbox
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+// Kind is the language of a program.
+type Kind uint8
+
+// The kinds of program.
+const (
+	// Filter is a subscription's CEL condition.
+	Filter Kind = iota
+	// Schema is a JSON Schema. On an input without data it is only compiled.
+	Schema
+)
+
+// timeLimit returns the processor time that one run may take, compiling included. Size is that of
+// the program and the data together, each MiB of which adds as much again.
+func (k Kind) timeLimit(size int) time.Duration {
+	base := 250 * time.Millisecond
+	if k == Schema {
+		base = 500 * time.Millisecond
+	}
+	return slowdown * (base + base/(1<<20)*time.Duration(size))
+}
+
+// Program is a user's logic. Keep one for as long as its text is in use, because it remembers
+// having been stopped.
+type Program struct {
+	Source  string
+	stopped atomic.Bool
+}
+
+// Input is the event that programs run on.
+type Input struct {
+	Event, Account string
+	Data           []byte
+	// WantPlans asks for the Plan of each filter.
+	WantPlans bool
+}
+
+// Job is an input and the programs to run on it. The input is parsed once for all of them.
+type Job struct {
+	Input
+	Programs []*Program
+	// Results is filled in by [Pool.Run], in the order of Programs.
+	Results []Result
+}
+
+// Outcome is how a run ended.
+type Outcome uint8
+
+// Every outcome is a verdict on the program and its input. A fault of the sandbox is never one.
+const (
+	// NotRun follows a schema's run that was Stopped, which decides the whole publish.
+	NotRun Outcome = iota
+	// Passed means that the filter wants the event, or that the data satisfies the schema.
+	Passed
+	// Refused is the opposite. For a schema, Message names the place.
+	Refused
+	// Invalid means that the program does not compile.
+	Invalid
+	// Failed means that the program could not judge the input.
+	Failed
+	// Stopped means that the program passed its time or memory limit.
+	Stopped
+)
+
+// Result is the end of one run.
+type Result struct {
+	Outcome Outcome
+	// Message is short, and safe to store as text.
+	Message string
+	// Plan lets the node run a linear filter itself; see package filter.
+	Plan []byte
+}

@@ -1,0 +1,192 @@
+package sandbox
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/sandbox/hostile"
+	"github.com/sealpost/sealpost/internal/testkit"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func newPool(t *testing.T) *Pool {
+	p := New(Config{Logger: slog.New(slog.NewTextHandler(t.Output(), nil))})
+	t.Cleanup(p.Close)
+	return p
+}
+
+func job(data string, programs ...*Program) Job {
+	return Job{Input: Input{Event: "a", Data: []byte(data)}, Programs: programs}
+}
+
+func program(source string) *Program { return &Program{Source: source} }
+
+// outcomes runs the jobs and returns a letter for each result, with a space between jobs.
+func outcomes(t *testing.T, p *Pool, tenant string, kind Kind, jobs ...Job) string {
+	t.Helper()
+	if err := p.Run(t.Context(), tenant, kind, jobs); err != nil {
+		return err.Error()
+	}
+	var letters []byte
+	for _, job := range jobs {
+		for _, r := range job.Results {
+			letters = append(letters, "-PRIFS"[r.Outcome])
+		}
+		letters = append(letters, ' ')
+	}
+	return strings.TrimSpace(string(letters))
+}
+
+func want(t *testing.T, got, want string) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestEachProgramOfEachJobGetsItsOwnResult(t *testing.T) {
+	t.Parallel()
+	p := newPool(t)
+	filters := []*Program{program(`data.n == 1`), program(`data.n ==`), program(`data.n > "a"`)}
+	want(t, outcomes(t, p, "a", Filter, job(`{"n":1}`, filters...), job(`{"n":2}`, filters[0])), "PIF R")
+	integer := program(`{"type":"integer"}`)
+	want(t, outcomes(t, p, "a", Schema, job(`1`, integer), job(`"a"`, integer), job(``, integer, program(`7`))), "P R PI")
+}
+
+func TestCallsThatShareTurnsKeepTheirResultsApart(t *testing.T) {
+	t.Parallel()
+	p, even := newPool(t), program(`[data].all(n, n % 2 == 0)`)
+	var callers sync.WaitGroup
+	for caller := range 40 {
+		callers.Go(func() {
+			var jobs []Job
+			var expected []string
+			for i := range 1 + 5*caller {
+				jobs, expected = append(jobs, job(fmt.Sprint(caller+i), even)), append(expected, "PR"[(caller+i)%2:][:1])
+			}
+			want(t, outcomes(t, p, fmt.Sprint(caller%4), Filter, jobs...), strings.Join(expected, " "))
+		})
+	}
+	callers.Wait()
+}
+
+func TestARunPastItsLimitIsStoppedAndItsNeighboursAreJudged(t *testing.T) {
+	t.Parallel()
+	for source, why := range map[string]string{hostile.HugeValue: "stopped", hostile.Endless: "ran for more than", hostile.EndlessCompile: "stopped"} {
+		p, yes := newPool(t), program(`true`)
+		jobs := []Job{job(`1`, yes, program(source), yes), job(`1`, yes)}
+		want(t, outcomes(t, p, "a", Filter, jobs...), "PSP P")
+		if message := jobs[0].Results[1].Message; !strings.Contains(message, why) || p.Stops() != 1 || p.Faults() != 0 {
+			t.Errorf("%.40s gave %q, with %d stops and %d faults", source, message, p.Stops(), p.Faults())
+		}
+	}
+}
+
+func TestABatchPaysForThreeStopsAndFailsNoOtherFilter(t *testing.T) {
+	t.Parallel()
+	p, bomb, yes := newPool(t), program(hostile.Armed(hostile.HugeValue)), program(`[1].all(n, n == 1)`)
+	var jobs []Job
+	for range 20 {
+		jobs = append(jobs, job(`{"armed":1}`, bomb, yes))
+	}
+	want(t, outcomes(t, p, "a", Filter, jobs...), strings.TrimSpace(strings.Repeat("SP ", 20)))
+	if p.Stops() != maxStops {
+		t.Errorf("it was run %d times", p.Stops())
+	}
+	want(t, outcomes(t, p, "a", Filter, job(`{}`, bomb, yes)), "PP")
+}
+
+func TestManyCostlyFiltersAreFoundOverSeveralTries(t *testing.T) {
+	t.Parallel()
+	p, programs := newPool(t), []*Program{}
+	for range maxStops + 2 {
+		programs = append(programs, program(hostile.HugeValue))
+	}
+	programs = append(programs, program(`true`))
+	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), errBehind.Error())
+	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), errBehind.Error())
+	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), "SSSSSP")
+}
+
+func TestAStoppedSchemaEndsItsCall(t *testing.T) {
+	t.Parallel()
+	costly := hostile.Known()[5]
+	schema := program(costly.Schema)
+	want(t, outcomes(t, newPool(t), "a", Schema, job(`[1]`, schema), job(costly.Data, schema), job(`[1]`, schema)), "P S -")
+}
+
+func TestTheLargestPayloadsFitInTheLimits(t *testing.T) {
+	t.Parallel()
+	p := newPool(t)
+	for _, item := range []string{`0`, `{}`, `{"":{"":{"":0}}}`, `[[]]`} {
+		data := "[" + strings.Repeat(item+",", (1<<20-2)/(len(item)+1)-1) + item + "]"
+		want(t, outcomes(t, p, "a", Filter, job(data, program(`size(data) > 1`))), "P")
+		want(t, outcomes(t, p, "b", Schema, job(data, program(`{"items":{"type":["number","object","array"]}}`))), "P")
+	}
+}
+
+func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
+	t.Parallel()
+	p, ctx := newPool(t), t.Context()
+	endless := func(tenant string) error {
+		return p.Run(ctx, tenant, Filter, []Job{job(`1`, program(hostile.Endless))})
+	}
+	tenants := []string{"x", "y", "z"}
+	for _, tenant := range tenants {
+		want(t, outcomes(t, p, tenant, Filter, job(`1`, program(hostile.HugeValue))), "S")
+	}
+	var flood sync.WaitGroup
+	defer flood.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	for _, tenant := range tenants {
+		for range mostSlowCalls + 1 {
+			flood.Go(func() {
+				if err := endless(tenant); err != nil && !fault.Is(err, fault.Unavailable) {
+					t.Error(err)
+				}
+			})
+		}
+	}
+	testkit.Eventually(t, "the flood to queue", func() bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		return len(p.slow.waiting) >= len(tenants)-1 || p.Stops() > int64(len(tenants))
+	})
+	want(t, outcomes(t, p, "healthy", Filter, job(`1`, program(`true`))), "P")
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if idle := len(p.quick.idle) + p.quick.unstarted; len(p.quick.waiting) > 0 || idle == 0 {
+		t.Errorf("%d tenants wait for the quick processes, of which %d are free", len(p.quick.waiting), idle)
+	}
+}
+
+func TestAPoolWithoutWorkStartsNothingAndAClosedOneRefuses(t *testing.T) {
+	t.Parallel()
+	p := New(Config{})
+	want(t, outcomes(t, p, "a", Filter, job(`1`)), "")
+	if p.quick.unstarted != quickProcesses {
+		t.Error("a worker was started")
+	}
+	p.Close()
+	want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), errBroken.Error())
+}
+
+func BenchmarkRoundTrip(b *testing.B) {
+	p := New(Config{})
+	defer p.Close()
+	jobs := []Job{job(`{"lines":[{"sku":"a"},{"sku":"pro-1"}]}`, program(`data.lines.exists(l, l.sku.startsWith("pro-"))`))}
+	for b.Loop() {
+		if err := p.Run(b.Context(), "a", Filter, jobs); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
