@@ -3,6 +3,7 @@
 package compat_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -108,7 +109,8 @@ func TestSQLCallersKeepTheirGrantsAndArguments(t *testing.T) {
 		for i, call := range sqlCalls {
 			where := "sealpost.publish(" + call.arguments + "): "
 			if id, refusal, err := tryPublish(t, app, call.arguments); refusal != call.refusal {
-				breaks = append(breaks, fmt.Sprintf("%sthe granted role gets %v, not SQLSTATE %q", where, err, call.refusal))
+				was := cmp.Or(call.refusal, "an id")
+				breaks = append(breaks, fmt.Sprintf("%sthe granted role got %s and gets %s", where, was, cmp.Or(id, fmt.Sprint(err))))
 			} else if was, is := published(t, acme, before[i]), published(t, acme, id); was != is {
 				breaks = append(breaks, fmt.Sprintf("%spublished %s and publishes %s", where, was, is))
 			}
