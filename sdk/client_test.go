@@ -118,7 +118,7 @@ func TestErrorsAreTyped(t *testing.T) {
 		{second(c.Publish(ctx, sdk.NewEvent{Event: "a", Data: []byte(`1,"account":"x"`)})), sdk.Error{Code: sdk.ErrInvalidRequest, Field: "data"}},
 		{second(c.Publish(ctx, sdk.NewEvent{Event: "a", Data: one, IdempotencyKey: "\xff"})), sdk.Error{Code: sdk.ErrInvalidRequest, Field: "idempotency_key"}},
 		{second(c.PublishBatch(ctx, []sdk.NewEvent{{Event: "a", Data: one}, {Event: "a"}})), sdk.Error{Code: sdk.ErrInvalidRequest, Field: "events[1].data"}},
-		{second(c.PublishBatch(ctx, []sdk.NewEvent{{Event: "a b", Data: one}})), sdk.Error{Status: 400, Code: sdk.ErrInvalidRequest, Field: "events[0].event"}},
+		{second(c.PublishBatch(ctx, []sdk.NewEvent{{Event: "a*b", Data: one}})), sdk.Error{Status: 400, Code: sdk.ErrInvalidRequest, Field: "events[0].event"}},
 	} {
 		got, ok := errors.AsType[*sdk.Error](tc.err)
 		if !ok || !errors.Is(tc.err, tc.want.Code) || errors.Is(tc.err, sdk.ErrConflict) || (got.RequestID != "") != (got.Status != 0) {

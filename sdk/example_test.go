@@ -66,7 +66,7 @@ func ExampleError() {
 	client, stop := exampleClient()
 	defer stop()
 
-	_, err := client.Publish(context.Background(), sdk.NewEvent{Event: "no spaces", Data: []byte(`{}`)})
+	_, err := client.Publish(context.Background(), sdk.NewEvent{Event: "no.stars.*", Data: []byte(`{}`)})
 	if refusal, ok := errors.AsType[*sdk.Error](err); ok {
 		fmt.Println(errors.Is(err, sdk.ErrInvalidRequest), refusal.Status, refusal.Field)
 	}
