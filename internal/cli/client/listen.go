@@ -73,7 +73,7 @@ func (c *listenCommand) forwarder(apiKey string, version Version) (*forwarder, e
 	if err != nil {
 		return nil, err
 	}
-	header := http.Header{"Content-Type": {"application/json"}, "User-Agent": {"Sealpost/" + string(version)}}
+	header := http.Header{"Accept": {"*/*"}, "Content-Type": {"application/json"}, "User-Agent": {"Sealpost/" + string(version)}}
 	for name, value := range extra {
 		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 			return nil, usage("--header: %q is not a header's name, or its value has a control character", name)
