@@ -25,8 +25,9 @@ const (
 )
 
 const (
-	// A large body stays in memory this long. A receiver that has not read it by then gets the rest
-	// in chunks from the database, so that stalled receivers cannot use the budget up.
+	// A large body stays in memory this long once it is being sent. A receiver that has not read it by
+	// then gets the rest in chunks from the database, so that stalled receivers cannot use the budget
+	// up. While the connection is being made, the body stays longer if no other is waiting for room.
 	bodyLife = 250 * time.Millisecond
 	chunk    = 32 << 10
 )
@@ -41,6 +42,8 @@ type bodies struct {
 	db           *db.DB
 	bytes, reads [classes]*semaphore.Weighted
 	chunkReads   *semaphore.Weighted
+	// waiting counts the loads that are waiting for room in each budget.
+	waiting [classes]atomic.Int32
 }
 
 func newBodies(d *db.DB) *bodies {
@@ -57,36 +60,91 @@ type largeBody struct {
 	bodies     *bodies
 	item       *item
 	head, tail []byte
-	whole      atomic.Pointer[[]byte]
-	release    func()
+	class      class
+	// whole is set while the body has its share of the budget.
+	whole atomic.Pointer[[]byte]
+
+	mu sync.Mutex
+	// life ends the body's time in memory. It is nil unless that time is running.
+	life *time.Timer
 }
 
-// load waits for room in the class's budget, unless the node is stopping, and reads the body.
+// load waits for room in the class's budget, unless the node is stopping, and reads the body. The
+// caller must release it.
 func (b *bodies) load(ctx context.Context, stopping <-chan struct{}, it *item, c class) (*largeBody, error) {
-	weight := min(int64(it.size), bodyBytes[c])
-	if err := b.bytes[c].Acquire(ctx, weight); err != nil {
-		return nil, err
-	}
-	body := &largeBody{ctx: ctx, bodies: b, item: it}
+	body := &largeBody{ctx: ctx, bodies: b, item: it, class: c}
 	body.head, body.tail = it.Around()
-	body.release = sync.OnceFunc(func() {
-		body.whole.Store(nil)
-		b.bytes[c].Release(weight)
-	})
+	if !b.bytes[c].TryAcquire(body.weight()) {
+		b.waiting[c].Add(1)
+		err := b.bytes[c].Acquire(ctx, body.weight())
+		b.waiting[c].Add(-1)
+		if err != nil {
+			return nil, err
+		}
+	}
 	select {
 	case <-stopping:
-		body.release()
+		b.bytes[c].Release(body.weight())
 		return nil, context.Canceled
 	default:
 	}
-	whole := append(make([]byte, 0, body.size()), body.head...)
-	whole, err := body.appendData(whole, b.reads[c], 0, it.size)
-	if err != nil {
-		body.release()
+	if err := body.readWhole(); err != nil {
 		return nil, err
 	}
-	body.whole.Store(new(append(whole, body.tail...)))
 	return body, nil
+}
+
+func (b *largeBody) weight() int64 { return min(int64(b.item.size), bodyBytes[b.class]) }
+
+// readWhole fills the share of the budget that the caller has taken, or else gives it back.
+func (b *largeBody) readWhole() error {
+	whole, err := b.appendData(append(make([]byte, 0, b.size()), b.head...), b.bodies.reads[b.class], 0, b.item.size)
+	if err != nil {
+		b.bodies.bytes[b.class].Release(b.weight())
+		return err
+	}
+	b.whole.Store(new(append(whole, b.tail...)))
+	return nil
+}
+
+// release lets go of the bytes and of their share of the budget. It may be called more than once.
+func (b *largeBody) release() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.releaseLocked()
+}
+
+func (b *largeBody) releaseLocked() {
+	if b.life != nil {
+		b.life.Stop()
+		b.life = nil
+	}
+	if b.whole.Swap(nil) != nil {
+		b.bodies.bytes[b.class].Release(b.weight())
+	}
+}
+
+// startLife gives the body bodyLife from now. One that is connecting gets as much again for as long
+// as no other body waits for room.
+func (b *largeBody) startLife(connecting bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.life != nil {
+		b.life.Stop()
+	}
+	var life *time.Timer
+	life = time.AfterFunc(bodyLife, func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		switch {
+		case b.life != life: // it was replaced or stopped as it fired
+		case connecting && b.bodies.waiting[b.class].Load() == 0:
+			life.Reset(bodyLife)
+		default:
+			b.releaseLocked()
+		}
+	})
+	b.life = life
 }
 
 func (b *largeBody) size() int { return len(b.head) + b.item.size + len(b.tail) }
@@ -117,12 +175,19 @@ func (b *largeBody) appendData(dst []byte, reads *semaphore.Weighted, offset, n 
 // Bytes returns the body for signing, and starts its time in memory.
 func (b *largeBody) Bytes() []byte {
 	whole := *b.whole.Load()
-	time.AfterFunc(bodyLife, b.release)
+	b.startLife(true)
 	return whole
 }
 
-// Open returns a reader from the start of the body.
-func (b *largeBody) Open() io.ReadCloser { return io.NopCloser(&bodyReader{largeBody: b}) }
+// Open returns a reader from the start of the body. A body that has left memory comes back in one
+// read if the budget has room now.
+func (b *largeBody) Open() io.ReadCloser {
+	if b.whole.Load() == nil && b.bodies.bytes[b.class].TryAcquire(b.weight()) {
+		_ = b.readWhole() // if it fails, the reader tries in chunks and reports that error
+	}
+	b.startLife(false)
+	return io.NopCloser(&bodyReader{largeBody: b})
+}
 
 type bodyReader struct {
 	*largeBody

@@ -2,9 +2,12 @@ package lane
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"math/rand/v2"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -12,15 +15,56 @@ import (
 	"github.com/sealpost/sealpost/internal/testkit"
 )
 
-func TestAStalledBodyLeavesMemoryAndIsStillSentWhole(t *testing.T) {
+// storeEvent returns an item whose data is in a new database, and the body that it must be sent as.
+func storeEvent(t *testing.T, size int) (*bodies, *item, []byte) {
 	d, ctx := pgtest.DB(t), t.Context()
-	data := make([]byte, 3*chunk+17)
+	data := make([]byte, size)
 	must(rand.NewChaCha8([32]byte{}).Read(data))
 	it := &item{Envelope: envelope.Envelope{ID: ids.NewLong(), Name: "a"}, size: len(data), target: &target{}}
 	must(d.Exec(ctx, `INSERT INTO sealpost.events (space_id, seq, id, name, data) VALUES (0, 1, $1, 'a', $2)`, it.ID, data))
-	want := it.Wrap(data)
-	b := newBodies(d)
+	return newBodies(d), it, it.Wrap(data)
+}
 
+func TestASlowHandshakeCostsNoSecondReadOfThePayload(t *testing.T) {
+	b, it, want := storeEvent(t, 1<<20)
+	body := must(b.load(t.Context(), nil, it, newLane))
+	must(b.db.Exec(t.Context(), `DELETE FROM sealpost.events`))
+	synctest.Test(t, func(t *testing.T) {
+		defer body.release()
+		body.Bytes()
+		time.Sleep(10 * bodyLife) // on the bubble's clock
+		if body.whole.Load() == nil {
+			t.Fatal("the body left memory before it could be sent")
+		}
+		if got, err := io.ReadAll(body.Open()); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("got %d bytes, %v", len(got), err)
+		}
+	})
+}
+
+func TestAConnectingBodyGivesWayAndComesBackInOneRead(t *testing.T) {
+	b, it, want := storeEvent(t, 1<<20)
+	ctx := t.Context()
+	must(0, b.bytes[slowLane].Acquire(ctx, bodyBytes[slowLane]-int64(it.size)))
+	connecting := must(b.load(ctx, nil, it, slowLane))
+	defer connecting.release()
+	connecting.Bytes()
+	patient, cancel := context.WithTimeout(ctx, testkit.Patience)
+	defer cancel()
+	must(b.load(patient, nil, it, slowLane)).release()
+
+	must(0, b.chunkReads.Acquire(ctx, 1)) // so that no chunk can be read
+	connecting.ctx = patient
+	reader := connecting.Open()
+	connecting.startLife(true) // so that a slow machine is not taken for a stalled receiver
+	if got, err := io.ReadAll(reader); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("got %d bytes, %v", len(got), err)
+	}
+}
+
+func TestAStalledBodyLeavesMemoryAndIsStillSentWhole(t *testing.T) {
+	b, it, want := storeEvent(t, 3*chunk+17)
+	d, ctx := b.db, t.Context()
 	for _, stallAt := range []int{0, 5, chunk, len(want) - 1} {
 		body := must(b.load(ctx, nil, it, slowLane))
 		if !bytes.Equal(body.Bytes(), want) {
