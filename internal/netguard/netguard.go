@@ -116,15 +116,52 @@ var ErrNoAddress = errors.New("the name has no address")
 // *Refusal if it has only others. Dial these, never the name: its answer may change.
 func (g *Guard) Resolve(ctx context.Context, tenant string, to Destination) ([]netip.Addr, error) {
 	if addr, err := netip.ParseAddr(to.Host); err == nil {
-		if err := g.judge(tenant, addr, to.Secure, to.Host+" is"); err != nil {
-			return nil, err
-		}
-		return []netip.Addr{addr.Unmap()}, nil
+		return g.literal(tenant, to, addr)
 	}
 	answers, err := g.resolver.LookupNetIP(ctx, "ip", to.Host)
 	if err != nil {
 		return nil, err
 	}
+	return g.usable(tenant, to, answers)
+}
+
+// JudgeWithoutDNS judges a destination whose name a proxy will look up. It returns the addresses of
+// a literal or a localhost name, as Resolve would, and none for any other name.
+func (g *Guard) JudgeWithoutDNS(tenant string, to Destination) ([]netip.Addr, error) {
+	if addr, err := netip.ParseAddr(to.Host); err == nil {
+		return g.literal(tenant, to, addr)
+	}
+	if isLocalhost(to.Host) {
+		return g.usable(tenant, to, []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()})
+	}
+	return nil, g.judgeName(tenant, to)
+}
+
+// isLocalhost knows the names of RFC 6761, and those that common hosts files give to loopback.
+func isLocalhost(name string) bool {
+	name = strings.TrimSuffix(name, ".")
+	return strings.HasSuffix(name, ".localhost") || slices.Contains([]string{
+		"localhost", "localhost.localdomain", "localhost4", "localhost4.localdomain4", "localhost6", "localhost6.localdomain6",
+		"ip6-localhost", "ip6-loopback",
+	}, name)
+}
+
+// judgeName refuses plain HTTP to a name if no address of it could be allowed.
+func (g *Guard) judgeName(tenant string, to Destination) error {
+	if !to.Secure && !g.allowHTTP && len(g.forAll)+len(g.forTenant[tenant]) == 0 {
+		return &Refusal{httpsAdvice}
+	}
+	return nil
+}
+
+func (g *Guard) literal(tenant string, to Destination, addr netip.Addr) ([]netip.Addr, error) {
+	if err := g.judge(tenant, addr, to.Secure, to.Host+" is"); err != nil {
+		return nil, err
+	}
+	return []netip.Addr{addr.Unmap()}, nil
+}
+
+func (g *Guard) usable(tenant string, to Destination, answers []netip.Addr) ([]netip.Addr, error) {
 	var usable []netip.Addr
 	refusal := ErrNoAddress
 	for _, addr := range answers {

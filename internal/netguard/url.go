@@ -39,11 +39,11 @@ func (g *Guard) CheckURL(tenant, raw string) (*url.URL, error) {
 		return nil, err
 	}
 	if addr, err := netip.ParseAddr(to.Host); err == nil {
-		if err := g.judge(tenant, addr, to.Secure, to.Host+" is"); err != nil {
+		if _, err := g.literal(tenant, to, addr); err != nil {
 			return nil, err
 		}
-	} else if !to.Secure && !g.allowHTTP && len(g.forAll)+len(g.forTenant[tenant]) == 0 {
-		return nil, &Refusal{httpsAdvice}
+	} else if err := g.judgeName(tenant, to); err != nil {
+		return nil, err
 	}
 	return to.URL, nil
 }
@@ -138,3 +138,17 @@ func requestURI(rest string) string {
 	}
 	return string(uri)
 }
+
+// StrictRequestURI is RequestURI with the other bytes escaped that RFC 3986 allows in neither a path
+// nor a query, such as | and a % that starts no escape. Some servers refuse those.
+func (to Destination) StrictRequestURI() string {
+	return notStrict.ReplaceAllStringFunc(to.RequestURI, func(found string) string {
+		if len(found) > 1 {
+			return found
+		}
+		return fmt.Sprintf("%%%02X", found[0])
+	})
+}
+
+// notStrict matches a whole escape too, so that its % is passed over.
+var notStrict = regexp.MustCompile(`%[[:xdigit:]]{2}|[%"<>\\^{|}\[\]\x60]`)
