@@ -1,13 +1,14 @@
 // Package attempt makes one signed HTTP request to a receiver and reports what happened.
 //
-// It speaks HTTP/1.1 on connections of its own, and leaves only the parsing of responses to
-// net/http. An http.Transport would cost two more goroutines for every hanging receiver, could not
-// resend on a connection known to be new, and would lose a 2xx whose headers go wrong.
+// It speaks HTTP/1.1 on connections of its own, and HTTP/2 to receivers that speak nothing else.
+// An http.Transport would cost two more goroutines for every hanging receiver, could not resend on
+// a connection known to be new, and would lose an answer whose headers go wrong.
 package attempt
 
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"io"
 	"net/url"
@@ -19,9 +20,13 @@ import (
 // Config is what all of a node's attempts have in common.
 type Config struct {
 	Guard *netguard.Guard
-	// Proxy is an http, https or socks5 proxy that is asked for a tunnel to each judged address.
-	// Nil means none, whatever the environment says.
+	// Proxy is an http, https or socks5 proxy. Nil means none, whatever the environment says.
 	Proxy *url.URL
+	// ProxyResolves gives the proxy the receiver's name instead of an address that Guard has judged.
+	// The node then needs no DNS, and the proxy must keep names from leading to private networks.
+	ProxyResolves bool
+	// NoProxy lists the receivers that are reached directly. Guard judges them all the same.
+	NoProxy netguard.HostList
 	// RootCAs verifies receivers and the proxy; nil means the system's authorities.
 	RootCAs *x509.CertPool
 	// Brand is the middle of the X-…-Signature family of headers. Version ends the User-Agent.
@@ -30,18 +35,28 @@ type Config struct {
 
 // Sender owns the connections that attempts reuse. It is safe for concurrent use.
 type Sender struct {
-	cfg  Config
-	idle idlePool
+	cfg      Config
+	idle     idlePool
+	sessions tls.ClientSessionCache
+	// proxy is nil if there is none.
+	proxy *proxy
 }
 
 // NewSender returns a sender that the caller must Close.
-func NewSender(cfg Config) *Sender { return &Sender{cfg: cfg} }
+func NewSender(cfg Config) *Sender {
+	s := &Sender{cfg: cfg, sessions: tls.NewLRUClientSessionCache(maxSessions)}
+	if cfg.Proxy != nil {
+		s.proxy = newProxy(cfg)
+	}
+	return s
+}
 
 // Close closes the idle connections, and those in use when their attempts end.
 func (s *Sender) Close() { s.idle.close() }
 
 // Body is the body of a request. Send calls Bytes once, to sign and measure it, and keeps no
-// reference to the result. What it sends comes from Open, which it may call twice.
+// reference to the result. What it sends comes from Open, which it calls once a connection is ready,
+// and again for each time that it must resend. It closes one reader before it opens the next.
 type Body interface {
 	Bytes() []byte
 	Open() io.ReadCloser
@@ -91,32 +106,23 @@ type Result struct {
 // Succeeded reports whether the receiver answered 2xx.
 func (r Result) Succeeded() bool { return r.Status/100 == 2 }
 
-// Send makes one attempt, which ends within the target's timeout. Cancelling ctx ends it at once,
-// as Interrupted unless a status had arrived.
+// Send makes one attempt, which ends within the target's timeout. After a failure through the
+// proxy it may take probeTimeout more, to find out whose fault that was. Cancelling ctx ends it at
+// once, as Interrupted unless a status had arrived.
 func (e *Endpoint) Send(ctx context.Context, m Message) Result {
 	start := time.Now()
 	req := e.sign(m, start)
-	result, err := e.deliver(ctx, &req)
-	if err != nil {
+	resp, err := e.deliver(ctx, &req)
+	duration := time.Since(start)
+	var result Result
+	switch {
+	case err == nil:
+		result = e.report(resp)
+	case req.proxied:
+		result = e.describe(ctx, e.sender.proxy.blame(ctx, err))
+	default:
 		result = e.describe(ctx, err)
 	}
-	result.StartedAt, result.Duration = start, time.Since(start)
+	result.StartedAt, result.Duration = start, duration
 	return result
-}
-
-// deliver tries a kept-alive connection and, if the receiver had given that one up, a new one.
-func (e *Endpoint) deliver(ctx context.Context, req *request) (Result, error) {
-	if err := ctx.Err(); err != nil {
-		return Result{}, err
-	}
-	if c := e.sender.idle.take(e.poolKey); c != nil {
-		if result, err := e.exchange(ctx, c, req); !isStale(err) || ctx.Err() != nil {
-			return result, err
-		}
-	}
-	c, err := e.connect(ctx, req.deadline)
-	if err != nil {
-		return Result{}, err
-	}
-	return e.exchange(ctx, c, req)
 }

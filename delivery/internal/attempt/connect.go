@@ -1,12 +1,12 @@
 package attempt
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"time"
 )
 
@@ -17,40 +17,60 @@ const (
 	maxAddresses = 4
 )
 
-// connect opens a connection to an address that the guard has just judged.
-func (e *Endpoint) connect(ctx context.Context, deadline time.Time) (*conn, error) {
-	ctx, cancel := context.WithDeadline(ctx, deadline)
+// connect opens a connection to a destination that the guard has just judged.
+func (e *Endpoint) connect(ctx context.Context, req *request, http2 bool) (*conn, error) {
+	ctx, cancel := context.WithDeadline(ctx, req.deadline)
 	defer cancel()
-	addrs, err := e.sender.cfg.Guard.Resolve(ctx, e.tenant, e.to)
-	if err != nil {
+	r, err := e.route(ctx)
+	if req.proxied = r.proxied; err != nil {
 		return nil, &stepError{stepResolve, err}
 	}
-	socket, err := e.dialAny(ctx, shortlist(addrs))
-	if err != nil {
-		return nil, err
+	var c *conn
+	switch {
+	case e.to.Secure:
+		c, err = e.connectSecurely(ctx, r, http2)
+	case r.proxied && !e.sender.proxy.socks && !http2:
+		c, err = e.connectToForward(ctx, r)
+	default:
+		c, err = e.dialAny(ctx, r)
 	}
-	c := &conn{Conn: socket, socket: socket, opened: time.Now()}
-	if e.to.Secure {
-		if c.Conn, err = e.sender.handshake(ctx, socket, e.to.Host); err != nil {
-			return nil, &stepError{stepHandshake, err}
-		}
+	if err == nil && http2 {
+		err = c.startHTTP2(ctx, req.deadline)
 	}
-	return c, nil
+	return c, err
 }
 
-// handshake closes the socket if it fails.
-func (s *Sender) handshake(ctx context.Context, socket net.Conn, host string) (net.Conn, error) {
-	secure := tls.Client(socket, &tls.Config{
-		ServerName: host,
-		RootCAs:    s.cfg.RootCAs,
-		MinVersion: tls.VersionTLS12,
-		NextProtos: []string{"http/1.1"},
-	})
-	if err := secure.HandshakeContext(ctx); err != nil {
-		_ = socket.Close()
-		return nil, err
+// route is the way to a receiver.
+type route struct {
+	// hosts are the addresses to try, or the one name that the proxy is given.
+	hosts   []string
+	proxied bool
+}
+
+func (e *Endpoint) route(ctx context.Context) (route, error) {
+	cfg := &e.sender.cfg
+	proxied := cfg.Proxy != nil && !cfg.NoProxy.HasName(e.to.Host)
+	byName := proxied && cfg.ProxyResolves
+	var addrs []netip.Addr
+	var err error
+	if byName {
+		addrs, err = cfg.Guard.JudgeWithoutDNS(e.tenant, e.to)
+	} else {
+		addrs, err = cfg.Guard.Resolve(ctx, e.tenant, e.to)
 	}
-	return secure, nil
+	if err != nil {
+		return route{}, err
+	}
+	if proxied && slices.ContainsFunc(addrs, cfg.NoProxy.HasAddr) {
+		addrs, proxied = slices.DeleteFunc(addrs, func(a netip.Addr) bool { return !cfg.NoProxy.HasAddr(a) }), false
+	} else if byName {
+		return route{hosts: []string{e.to.Host}, proxied: true}, nil
+	}
+	r := route{proxied: proxied}
+	for _, addr := range shortlist(addrs) {
+		r.hosts = append(r.hosts, addr.String())
+	}
+	return r, nil
 }
 
 // shortlist keeps the resolver's order, but puts an address of the other family second, as one
@@ -62,27 +82,27 @@ func shortlist(addrs []netip.Addr) []netip.Addr {
 	return addrs[:min(len(addrs), maxAddresses)]
 }
 
-// dialAny returns the first connection to succeed, or else the first error.
-func (e *Endpoint) dialAny(ctx context.Context, addrs []netip.Addr) (net.Conn, error) {
-	if len(addrs) == 1 {
-		return e.dial(ctx, addrs[0])
+// dialAny returns the first connection to succeed, or else the error that tells most.
+func (e *Endpoint) dialAny(ctx context.Context, r route) (*conn, error) {
+	if len(r.hosts) == 1 {
+		return e.dial(ctx, r.hosts[0], r.proxied)
 	}
 	type outcome struct {
-		socket net.Conn
-		err    error
+		c   *conn
+		err error
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	outcomes := make(chan outcome)
-	var winner net.Conn
-	var firstErr error
-	for started, ended := 0, 0; ended < started || winner == nil && started < len(addrs); {
+	var winner *conn
+	var failure error
+	for started, ended := 0, 0; ended < started || winner == nil && started < len(r.hosts); {
 		var next <-chan time.Time
-		if winner == nil && started < len(addrs) {
-			go func(addr netip.Addr) {
-				socket, err := e.dial(ctx, addr)
-				outcomes <- outcome{socket, err}
-			}(addrs[started])
+		if winner == nil && started < len(r.hosts) {
+			go func(host string) {
+				c, err := e.dial(ctx, host, r.proxied)
+				outcomes <- outcome{c, err}
+			}(r.hosts[started])
 			started++
 			next = time.After(headStart)
 		}
@@ -92,33 +112,48 @@ func (e *Endpoint) dialAny(ctx context.Context, addrs []netip.Addr) (net.Conn, e
 			ended++
 			switch {
 			case o.err != nil:
-				firstErr = cmp.Or(firstErr, o.err)
+				if weight(o.err) > weight(failure) {
+					failure = o.err
+				}
 			case winner != nil:
-				_ = o.socket.Close()
+				o.c.close()
 			default:
-				winner = o.socket
+				winner = o.c
 				cancel()
 			}
 		}
 	}
 	if winner == nil {
-		return nil, firstErr
+		return nil, failure
 	}
 	return winner, nil
 }
 
-func (e *Endpoint) dial(ctx context.Context, addr netip.Addr) (net.Conn, error) {
-	address := netip.AddrPortFrom(addr, e.to.Port).String()
-	if e.sender.cfg.Proxy != nil {
-		socket, err := e.sender.tunnel(ctx, address)
-		if err != nil {
+// weight says how much an address's error tells. Many nodes have no route to one family at all,
+// and that must not hide what happened with the other.
+func weight(err error) int {
+	refusal, refused := errors.AsType[*proxyRefusal](err)
+	switch {
+	case err == nil:
+		return 0
+	case isExhaustion(err):
+		return 3
+	case isTimeout(err), isAny(err, refusedErrors), isAny(err, resetErrors), refused && refusal.denied:
+		return 2
+	}
+	return 1
+}
+
+func (e *Endpoint) dial(ctx context.Context, host string, proxied bool) (*conn, error) {
+	address := net.JoinHostPort(host, strconv.Itoa(int(e.to.Port)))
+	var socket net.Conn
+	var err error
+	if proxied {
+		if socket, err = e.sender.proxy.tunnel(ctx, address); err != nil {
 			return nil, &stepError{stepProxy, err}
 		}
-		return socket, nil
-	}
-	socket, err := e.sender.cfg.Guard.Dialer().DialContext(ctx, "tcp", address)
-	if err != nil {
+	} else if socket, err = e.sender.cfg.Guard.Dialer().DialContext(ctx, "tcp", address); err != nil {
 		return nil, &stepError{stepDial, err}
 	}
-	return socket, nil
+	return &conn{Conn: socket, socket: socket, opened: time.Now(), proxied: proxied}, nil
 }

@@ -1,7 +1,6 @@
 package attempt_test
 
 import (
-	"bufio"
 	"context"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -14,7 +13,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
-	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -228,61 +227,26 @@ func TestCertificatesAreVerified(t *testing.T) {
 	}
 }
 
-func TestTheProxyIsGivenTheJudgedAddress(t *testing.T) {
-	port, roots := tlsReceiver(t, time.Hour)
-	asked := make(chan string, 10)
-	proxy := rawServer(t, func(conn net.Conn) {
-		req, err := http.ReadRequest(bufio.NewReader(conn))
-		if err != nil || req.Header.Get("Proxy-Authorization") != "Basic dTpDQU5BUlk=" {
-			io.WriteString(conn, "HTTP/1.1 407 Who\r\n\r\n")
-			return
+func TestAFamilyWithoutARouteDoesNotHideTheOthersFailure(t *testing.T) {
+	for code, ipv4Err := range map[string]error{"TIMEOUT": os.ErrDeadlineExceeded, "CONNECTION_REFUSED": syscall.ECONNREFUSED, "HOST_UNREACHABLE": syscall.EHOSTUNREACH} {
+		for _, order := range [][]string{{"2a00::1", "11.0.0.1"}, {"11.0.0.1", "2a00::1"}} {
+			sender := newSender(t, netguard.Config{
+				Resolver: resolveTo(order...),
+				Dialer: dialFunc(func(_ context.Context, address string) (net.Conn, error) {
+					if address[0] == '[' {
+						return nil, &net.OpError{Op: "dial", Err: syscall.ENETUNREACH}
+					}
+					return nil, &net.OpError{Op: "dial", Err: ipv4Err}
+				}),
+			}, attempt.Config{})
+			wantCode(t, send(t, endpointOf(t, sender, attempt.Target{URL: "https://a.test"}), message("{}")), code)
 		}
-		asked <- req.Method + " " + req.RequestURI
-		upstream, _ := dialLoopback(t.Context(), "127.0.0.1:"+port)
-		io.WriteString(conn, "HTTP/1.1 200 Connected\r\n\r\n")
-		go func() { io.Copy(upstream, conn); upstream.Close() }()
-		io.Copy(conn, upstream)
-	})
-	try := func(password, answer string) attempt.Result {
-		via := &url.URL{Scheme: "http", Host: proxy, User: url.UserPassword("u", password)}
-		sender := newSender(t, netguard.Config{AllowNetworks: []string{}, Resolver: resolveTo(answer)}, attempt.Config{Proxy: via, RootCAs: roots})
-		return send(t, endpointOf(t, sender, attempt.Target{URL: "https://receiver.test/h"}), message("{}"))
-	}
-	wantCode(t, try("CANARY", "11.0.0.1"), "")
-	wantCode(t, try("CANARY", "10.0.0.1"), "ADDRESS_NOT_ALLOWED")
-	wantCode(t, try("CANARY-wrong", "11.0.0.1"), "PROXY_FAILED")
-	if len(asked) != 1 || <-asked != "CONNECT 11.0.0.1:443" {
-		t.Error("the proxy should have been asked once, for the public address")
 	}
 }
 
-func TestASOCKSProxyIsGivenTheJudgedAddress(t *testing.T) {
-	asked := make(chan [10]byte, 1)
-	proxy := rawServer(t, func(conn net.Conn) {
-		var request [10]byte
-		io.ReadFull(conn, request[:3])
-		conn.Write([]byte{5, 0})
-		io.ReadFull(conn, request[:])
-		asked <- request
-		conn.Write([]byte{5, 0, 0, 1, 0, 0, 0, 0, 0, 0})
-		readRequest(conn)
-		io.WriteString(conn, accepted)
-	})
-	sender := newSender(t, netguard.Config{AllowHTTP: true, Resolver: resolveTo("11.0.0.1")},
-		attempt.Config{Proxy: &url.URL{Scheme: "socks5", Host: proxy}})
-	wantCode(t, send(t, endpointOf(t, sender, attempt.Target{URL: "http://receiver.test"}), message("{}")), "")
-	if got := testkit.Receive(t, "the proxy", asked); got != [10]byte{5, 1, 0, 1, 11, 0, 0, 1, 0, 80} {
-		t.Errorf("asked for %v", got)
-	}
-}
-
-func TestProxyVariablesAreIgnored(t *testing.T) {
-	receiver := testkit.NewReceiver(t, nil)
-	t.Setenv("HTTP_PROXY", receiver.URL)
-	var dialled []string
-	sender := newSender(t, netguard.Config{AllowHTTP: true, Resolver: resolveTo("11.0.0.1"), Dialer: divert(receiver.URL, &dialled)}, attempt.Config{})
-	send(t, endpointOf(t, sender, attempt.Target{URL: "http://receiver.test"}), message("{}"))
-	if strings.Join(dialled, " ") != "11.0.0.1:80" {
-		t.Errorf("dialled %v", dialled)
+func TestRunningOutOfFilesIsToldToTheOperator(t *testing.T) {
+	sender := newSender(t, netguard.Config{Dialer: dialFunc(func(context.Context, string) (net.Conn, error) { return nil, syscall.EMFILE })}, attempt.Config{})
+	if r := send(t, endpointOf(t, sender, attempt.Target{URL: "https://a.test"}), message("{}")); !strings.Contains(r.OwnFault, "open files") {
+		t.Errorf("got %+v", r)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
@@ -54,7 +55,11 @@ type Endpoint struct {
 	secrets []Secret
 	timeout time.Duration
 	poolKey string
-	// head is the request line and the headers that are the same for every attempt.
+	// strictURI is the path and query with all escaped that RFC 3986 does not allow there.
+	strictURI string
+	// needsStrictURI and needsHTTP2 are what earlier attempts have learnt about the receiver.
+	needsStrictURI, needsHTTP2 atomic.Bool
+	// head holds the headers that are the same for every attempt, starting with Host.
 	head           []byte
 	brandPrefix    string
 	ownTraceParent bool
@@ -79,9 +84,10 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 		secrets:     t.Secrets,
 		timeout:     cmp.Or(t.Timeout, defaultTimeout),
 		poolKey:     fmt.Sprintf("%s %t %s %d", s.cfg.Guard.Class(t.Tenant), to.Secure, to.Host, to.Port),
+		strictURI:   to.StrictRequestURI(),
 		brandPrefix: "X-" + cmp.Or(s.cfg.Brand, "Ariftly") + "-",
 	}
-	e.head = fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: %s\r\n", to.RequestURI, to.Authority)
+	e.head = appendHeader(nil, "Host", to.Authority)
 	defaults := [][2]string{{"User-Agent", "Sealpost/" + cmp.Or(s.cfg.Version, "dev")}, {"Content-Type", "application/json"}, {"Accept", "*/*"}}
 	for _, header := range defaults {
 		if !t.sets(header[0]) {
@@ -121,11 +127,14 @@ func framesRequest(header string) bool {
 
 // request is a signed message, ready to be written.
 type request struct {
+	uri string
 	// head follows the endpoint's, and ends with the empty line.
 	head     []byte
 	body     Body
 	length   int
 	deadline time.Time
+	// proxied says whether the latest try went through the proxy.
+	proxied bool
 }
 
 func (e *Endpoint) sign(m Message, now time.Time) request {
@@ -154,7 +163,7 @@ func (e *Endpoint) sign(m Message, now time.Time) request {
 			head = appendHeader(head, "tracestate", m.TraceState)
 		}
 	}
-	return request{head: append(head, "\r\n"...), body: m.Body, length: len(body), deadline: now.Add(e.timeout)}
+	return request{uri: e.to.RequestURI, head: append(head, "\r\n"...), body: m.Body, length: len(body), deadline: now.Add(e.timeout)}
 }
 
 // liveSecrets always includes the newest, so that nothing is ever sent unsigned.

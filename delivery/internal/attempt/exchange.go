@@ -17,40 +17,53 @@ const chunkSize = 16 << 10
 var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
 
 // exchange sends the request on c and reads the answer. It then keeps or closes c.
-func (e *Endpoint) exchange(ctx context.Context, c *conn, req *request) (Result, error) {
-	_ = c.SetDeadline(req.deadline) // on a closed connection the write fails too
+func (e *Endpoint) exchange(ctx context.Context, c *conn, req *request) (response, error) {
+	c.begin(req.deadline)
+	req.proxied = c.proxied
 	stopWatching := context.AfterFunc(ctx, c.close)
 	var resp response
 	var writeErr, readErr error
-	if len(e.head)+len(req.head)+req.length <= chunkSize {
+	switch {
+	case c.http2 != nil:
+		resp, writeErr, readErr = e.exchangeFrames(c, req)
+	case e.headSize(c, req)+req.length <= chunkSize:
 		if writeErr = e.write(c, req); !isBodyFault(writeErr) {
 			resp, readErr = readResponse(c, req.deadline)
 		}
-	} else {
+	default:
 		resp, writeErr, readErr = e.writeWhileReading(c, req)
 	}
-	reused := c.reused
+	// Once c is back in the pool it is another attempt's.
+	reused, forwarded := c.reused, c.origin != ""
+	if resp.status/100 != 2 {
+		resp.suggestsHTTP2 = c.suggestsHTTP2(&resp, readErr)
+		readErr = c.secure.explain(readErr)
+	}
 	if stopWatching() && resp.reusable && writeErr == nil {
-		e.sender.idle.put(e.poolKey, c)
+		e.sender.idle.put(e.keyOf(c.http2 != nil), c)
 	} else {
 		c.close()
 	}
 
 	switch {
 	case isBodyFault(writeErr):
-		return Result{}, writeErr
+		return response{}, writeErr
 	case reused && resp.status == http.StatusRequestTimeout && resp.closing:
 		// This is how some servers announce that they drop an idle connection.
-		return Result{}, errStale
+		return response{}, errStale
 	case reused && readErr != nil && !resp.begun && !errors.Is(readErr, os.ErrDeadlineExceeded):
-		return Result{}, errStale
+		return response{}, errStale
+	case readErr != nil && forwarded:
+		return resp, &stepError{stepForward, readErr}
 	case readErr != nil:
-		return Result{}, &stepError{stepAnswer, readErr}
+		return resp, &stepError{stepAnswer, readErr}
 	case writeErr != nil && ctx.Err() != nil && resp.status/100 == 2:
 		// The receiver accepted in advance, and it was we who cut the body short.
-		return Result{}, ctx.Err()
+		return response{}, ctx.Err()
+	case forwarded && resp.status/100 != 2:
+		return e.sender.proxy.screen(resp)
 	}
-	return e.report(resp), nil
+	return resp, nil
 }
 
 // writeWhileReading is for large bodies, which a receiver may answer without taking them.
@@ -71,6 +84,15 @@ func (e *Endpoint) writeWhileReading(c *conn, req *request) (resp response, writ
 	return resp, <-written, readErr
 }
 
+func (e *Endpoint) headSize(c *conn, req *request) int {
+	return len("POST  HTTP/1.1\r\n") + len(c.origin) + len(req.uri) + len(e.head) + len(c.proxyHead) + len(req.head)
+}
+
+func (e *Endpoint) appendHead(head []byte, c *conn, req *request) []byte {
+	head = append(append(append(append(head, "POST "...), c.origin...), req.uri...), " HTTP/1.1\r\n"...)
+	return append(append(append(head, e.head...), c.proxyHead...), req.head...)
+}
+
 // write copies the head and the body to the connection, a chunk at a time.
 func (e *Endpoint) write(c *conn, req *request) error {
 	chunk := chunks.Get().(*[chunkSize]byte)
@@ -78,13 +100,13 @@ func (e *Endpoint) write(c *conn, req *request) error {
 	body := req.body.Open()
 	defer func() { _ = body.Close() }()
 
-	pending := append(append(chunk[:0], e.head...), req.head...)
+	pending := e.appendHead(chunk[:0], c, req)
 	for left := req.length; ; pending = chunk[:0] {
 		n := min(left, cap(pending)-len(pending))
 		if _, err := io.ReadFull(body, pending[len(pending):len(pending)+n]); err != nil {
 			return &stepError{stepLoadBody, err}
 		}
-		if _, err := c.Write(pending[:len(pending)+n]); err != nil {
+		if err := c.send(pending[:len(pending)+n]); err != nil {
 			return err
 		}
 		if left -= n; left == 0 {

@@ -87,6 +87,9 @@ func send(t *testing.T, e *attempt.Endpoint, m attempt.Message) attempt.Result {
 	if !utf8.ValidString(r.ErrorMessage) || strings.Contains(r.ErrorMessage, "\x00") || strings.Contains(r.ErrorMessage, "CANARY") {
 		t.Errorf("unfit message %q", r.ErrorMessage)
 	}
+	if r.OwnFault != "" && !r.Interrupted || strings.Contains(r.OwnFault, "CANARY") {
+		t.Errorf("unfit fault %q", r.OwnFault)
+	}
 	if len(r.Body) > 4096 || len(r.Headers) > 4096 || r.StartedAt.IsZero() {
 		t.Errorf("%d bytes of body, %d of headers, started at %v", len(r.Body), len(r.Headers), r.StartedAt)
 	}

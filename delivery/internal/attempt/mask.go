@@ -95,7 +95,12 @@ func (m *masks) hide(text []byte, cut bool) []byte { return m.hideFrom(1, text, 
 
 // hideFrom is hide for the values that have at least shortest bytes.
 func (m *masks) hideFrom(shortest int, text []byte, cut bool) []byte {
-	if m == nil || len(text) < shortest {
+	if m == nil {
+		return text
+	}
+	// No escaping makes a value shorter, so most headers are too short to need a search.
+	shortest = max(shortest, m.needles.shortest)
+	if len(text) < shortest && !cut {
 		return text
 	}
 	s := searches.Get().(*search)
@@ -104,10 +109,13 @@ func (m *masks) hideFrom(shortest int, text []byte, cut bool) []byte {
 	s.received.text = append(s.received.text[:0], text...)
 
 	plain := s.throughLayers(&s.received, &s.outer, shortest)
-	for skip := range 4 {
-		if s.decoded.decodeBase64(plain, skip) {
-			s.throughLayers(&s.decoded, &s.inner, max(shortest, shortestInBase64))
-		}
+	shortest = max(shortest, shortestInBase64)
+	fewestBytes := shortest
+	if cut {
+		fewestBytes = shortestInBase64
+	}
+	for skip := 0; skip < 4 && s.decoded.decodeBase64(plain, skip, fewestBytes); skip++ {
+		s.throughLayers(&s.decoded, &s.inner, shortest)
 	}
 	s.needles = nil
 	if !slices.Contains(s.hidden, true) {
@@ -152,7 +160,7 @@ func (s *search) throughLayers(l *layer, spare *[2]layer, shortest int) *layer {
 }
 
 func (s *search) markWhole(l *layer, shortest int) {
-	for at := range l.text {
+	for at := range len(l.text) - shortest + 1 {
 		if !s.needles.mayStart(l.text[at:]) {
 			continue
 		}

@@ -19,10 +19,12 @@ type needles struct {
 	prefix []int32
 	// starts has a bit for the hash of each needle's first two bytes, which spares most searches.
 	starts [64]uint64
+	// shortest is the length of the shortest needle.
+	shortest int
 }
 
 func newNeedles(texts []string) needles {
-	var n needles
+	n := needles{shortest: needleSize}
 	for _, text := range texts {
 		text = strings.ReplaceAll(text, "+", " ")
 		for at := 0; at+needleSize < len(text); at += needleSize {
@@ -38,7 +40,7 @@ func newNeedles(texts []string) needles {
 		for p >= 0 && !strings.HasPrefix(needle, n.sorted[p]) {
 			p = n.prefix[p]
 		}
-		n.prefix[i] = p
+		n.prefix[i], n.shortest = p, min(n.shortest, len(needle))
 		if len(needle) == 1 {
 			n.starts[fold(needle[0])%64] = ^uint64(0)
 		} else {

@@ -2,9 +2,6 @@ package attempt
 
 import (
 	"container/list"
-	"errors"
-	"net"
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -17,41 +14,6 @@ const (
 	// maxLifetime makes a busy subscription follow a change in DNS.
 	maxLifetime = 5 * time.Minute
 )
-
-// conn is a connection to a receiver, used by one attempt at a time.
-type conn struct {
-	net.Conn
-	// socket is what lies under the receiver's TLS, or else Conn itself.
-	socket net.Conn
-	opened time.Time
-	reused bool
-
-	// These belong to the pool while the connection is idle.
-	key       string
-	idleSince time.Time
-	place     *list.Element
-}
-
-// close skips the closing message of TLS, which could wait on a stalled receiver.
-func (c *conn) close() { _ = c.socket.Close() }
-
-// quiet reports whether the receiver has neither closed an idle connection nor sent anything on
-// it. Bytes sent out of turn would be taken for the answer to the next request.
-func (c *conn) quiet() bool {
-	if c.Conn != c.socket && !nothingToRead(c.Conn, 0) { // what TLS has buffered
-		return false
-	}
-	return socketQuiet(c.socket)
-}
-
-func nothingToRead(c net.Conn, wait time.Duration) bool {
-	_ = c.SetReadDeadline(time.Now().Add(wait))
-	_, err := c.Read(make([]byte, 1))
-	return errors.Is(err, os.ErrDeadlineExceeded)
-}
-
-// briefly is how long to listen to a connection that cannot be asked without waiting.
-const briefly = 200 * time.Microsecond
 
 // idlePool holds connections between attempts. The zero value is ready for use.
 type idlePool struct {

@@ -1,80 +1,140 @@
 package attempt
 
 import (
-	"bufio"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/base64"
+	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
+	"slices"
+	"strconv"
 	"strings"
+	"time"
 
-	"golang.org/x/net/proxy"
-
-	"github.com/sealpost/sealpost/internal/netguard"
+	"golang.org/x/sync/singleflight"
 )
 
-// tunnel asks the proxy for a connection to a judged address. Plain HTTP is tunnelled too: a proxy
-// that forwards requests would either look the name up again or rewrite the Host header.
-func (s *Sender) tunnel(ctx context.Context, address string) (net.Conn, error) {
-	via, dialer := s.cfg.Proxy, s.cfg.Guard.Dialer()
-	if strings.HasPrefix(via.Scheme, "socks5") {
-		socks, err := proxy.FromURL(via, forwardDialer{dialer})
-		if err != nil {
-			return nil, err
-		}
-		return socks.(proxy.ContextDialer).DialContext(ctx, "tcp", address)
-	}
+// proxy is the operator's outbound proxy.
+type proxy struct {
+	cfg     Config
+	address string
+	socks   bool
+	// head is the Proxy-Authorization line, if there are credentials, and masks hides them.
+	head   string
+	masks  *masks
+	probes singleflight.Group
+}
 
-	socket, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(via.Hostname(), cmp.Or(via.Port(), via.Scheme)))
-	if err == nil && via.Scheme == "https" {
-		socket, err = s.handshake(ctx, socket, via.Hostname())
+func newProxy(cfg Config) *proxy {
+	via := cfg.Proxy
+	port := cmp.Or(via.Port(), map[string]string{"http": "80", "https": "443"}[via.Scheme], "1080")
+	p := &proxy{cfg: cfg, address: net.JoinHostPort(via.Hostname(), port), socks: strings.HasPrefix(via.Scheme, "socks5")}
+	if via.User != nil {
+		password, _ := via.User.Password()
+		basic := base64.StdEncoding.EncodeToString([]byte(via.User.Username() + ":" + password))
+		p.head = string(appendHeader(nil, "Proxy-Authorization", "Basic "+basic))
+		p.masks = newMasks([]string{strings.TrimRight(basic, "="), cmp.Or(password, via.User.Username())})
 	}
+	return p
+}
+
+// dial connects to the proxy itself.
+func (p *proxy) dial(ctx context.Context) (net.Conn, error) {
+	socket, err := p.cfg.Guard.Dialer().DialContext(ctx, "tcp", p.address)
+	if err != nil {
+		return nil, p.unreachable(err)
+	}
+	if p.cfg.Proxy.Scheme != "https" {
+		return socket, nil
+	}
+	secure := tls.Client(socket, &tls.Config{
+		ServerName: p.cfg.Proxy.Hostname(), RootCAs: p.cfg.RootCAs, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"},
+	})
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = socket.Close()
+		return nil, p.unreachable(err)
+	}
+	return secure, nil
+}
+
+// open connects to the proxy and has a first exchange with it, which ends when ctx does.
+func (p *proxy) open(ctx context.Context, exchange func(net.Conn) error) (net.Conn, error) {
+	socket, err := p.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
-	stopWatching := context.AfterFunc(ctx, func() { _ = socket.Close() })
-	err = s.requestTunnel(socket, address)
-	if !stopWatching() {
+	stopWatching := context.AfterFunc(ctx, func() { closeSocket(socket) })
+	if err = exchange(socket); !stopWatching() {
 		return nil, ctx.Err()
 	}
 	if err != nil {
-		_ = socket.Close()
+		closeSocket(socket)
 		return nil, err
 	}
 	return socket, nil
 }
 
-func (s *Sender) requestTunnel(socket net.Conn, address string) error {
-	head := fmt.Appendf(nil, "CONNECT %s HTTP/1.1\r\nHost: %[1]s\r\n", address)
-	if user := s.cfg.Proxy.User; user != nil {
-		password, _ := user.Password()
-		head = appendHeader(head, "Proxy-Authorization",
-			"Basic "+base64.StdEncoding.EncodeToString([]byte(user.Username()+":"+password)))
-	}
-	if _, err := socket.Write(append(head, "\r\n"...)); err != nil {
-		return err
-	}
-	// Nothing is lost with the buffer, as we speak first in the tunnel.
-	answer, err := http.ReadResponse(bufio.NewReader(io.LimitReader(socket, wireBytes)), &http.Request{Method: http.MethodConnect})
-	if err != nil {
-		return errNotHTTP
-	}
-	if answer.StatusCode/100 != 2 {
-		return proxyRefusal(answer.StatusCode)
-	}
-	return nil
+// tunnel asks the proxy for a connection to a host and port.
+func (p *proxy) tunnel(ctx context.Context, address string) (net.Conn, error) {
+	return p.open(ctx, func(socket net.Conn) error {
+		if p.socks {
+			return p.socksConnect(socket, address)
+		}
+		resp, err := p.ask(socket, fmt.Sprintf("CONNECT %s HTTP/1.1\r\nHost: %[1]s\r\n", address))
+		if err != nil || resp.status/100 == 2 {
+			return err
+		}
+		return p.refusal(resp, true)
+	})
 }
 
-// proxyRefusal is the status with which a proxy declined a tunnel.
-type proxyRefusal int
+// ask sends a request without a body and reads the head of the answer. It reads no further, because
+// an HTTP/2 server at the end of a tunnel may speak before we do.
+func (p *proxy) ask(socket net.Conn, head string) (response, error) {
+	if _, err := socket.Write([]byte(head + p.head + "\r\n")); err != nil {
+		return response{}, err
+	}
+	w := openWire(oneByte{socket})
+	defer w.release()
+	var resp response
+	err := resp.readStatus(w.Reader)
+	if err == nil {
+		err = resp.readHeader(w.Reader)
+	}
+	if resp.status >= http.StatusMultipleChoices {
+		err = nil
+	}
+	return resp, err
+}
 
-func (p proxyRefusal) Error() string { return "the proxy answered " + statusText(int(p)) }
+// oneByte keeps a buffered reader from reading ahead.
+type oneByte struct{ net.Conn }
 
-type forwardDialer struct{ netguard.Dialer }
+func (c oneByte) Read(p []byte) (int, error) { return c.Conn.Read(p[:min(len(p), 1)]) }
 
-func (d forwardDialer) Dial(network, address string) (net.Conn, error) {
-	return d.DialContext(context.Background(), network, address)
+// connectToForward connects for an http:// receiver, whose requests an HTTP proxy forwards.
+//
+// A forwarded request names the judged address, or the proxy could be given another by DNS. But the
+// proxy then puts that address in the Host header. So a receiver that we resolve by name gets a
+// tunnel, which keeps its Host, wherever the proxy allows one to its port.
+func (e *Endpoint) connectToForward(ctx context.Context, r route) (*conn, error) {
+	origin := e.to.Authority
+	if r.hosts[0] != e.to.Host {
+		c, err := e.dialAny(ctx, r)
+		if refusal, ok := errors.AsType[*proxyRefusal](err); !ok || !refusal.denied {
+			return c, err
+		}
+		// Only one address can be named, and a proxy is likelier to have a route to IPv4.
+		ipv4 := slices.IndexFunc(r.hosts, func(host string) bool { return !strings.Contains(host, ":") })
+		origin = net.JoinHostPort(r.hosts[max(ipv4, 0)], strconv.Itoa(int(e.to.Port)))
+	}
+	p := e.sender.proxy
+	socket, err := p.dial(ctx)
+	if err != nil {
+		return nil, &stepError{stepProxy, err}
+	}
+	return &conn{Conn: socket, socket: socket, opened: time.Now(), proxied: true, origin: "http://" + origin, proxyHead: p.head}, nil
 }

@@ -7,10 +7,10 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
+
+	"golang.org/x/net/http/httpguts"
 )
 
 const (
@@ -24,8 +24,6 @@ const (
 	afterStatus = 2 * time.Second
 )
 
-var errNotHTTP = errors.New("the answer is not HTTP")
-
 // response is what arrived, before masking.
 type response struct {
 	begun     bool
@@ -33,108 +31,103 @@ type response struct {
 	header    http.Header
 	body      []byte
 	truncated bool
-	// closing means that the receiver announced the connection's end.
-	closing  bool
+	// old means HTTP/1.0, and closing that the receiver announced the connection's end.
+	old, closing bool
+	// doubtful means that the response breaks HTTP's rules, so that the next one's start is not certain.
+	doubtful bool
 	reusable bool
+	// suggestsHTTP2 means that the receiver turned the request away as one that speaks only HTTP/2 would.
+	suggestsHTTP2 bool
 }
 
 // wire is a buffered view of a connection that ends after wireBytes.
 type wire struct {
 	limited io.LimitedReader
 	*bufio.Reader
+	// These are here so that they cost no allocation.
+	resp    response
+	chunked chunkReader
+	counted io.LimitedReader
 }
 
 var wires = sync.Pool{New: func() any { return &wire{Reader: bufio.NewReaderSize(nil, 2048)} }}
 
-// readResponse fails only if no final status arrives. Whatever goes wrong later only cuts the log short.
-func readResponse(c *conn, deadline time.Time) (resp response, err error) {
+// openWire returns a wire that the caller must release.
+func openWire(r io.Reader) *wire {
 	w := wires.Get().(*wire)
-	w.limited = io.LimitedReader{R: c, N: wireBytes}
+	w.limited = io.LimitedReader{R: r, N: wireBytes}
 	w.Reset(&w.limited)
-	defer func() {
-		w.limited.R = nil
-		wires.Put(w)
-	}()
+	return w
+}
 
-	if _, err := w.Peek(1); err != nil {
-		return resp, err
-	}
-	resp.begun = true
-	if resp.status, err = finalStatus(w.Reader); err != nil {
+func (w *wire) release() {
+	w.limited.R, w.resp = nil, response{}
+	wires.Put(w)
+}
+
+// readResponse fails only if no final status arrives. Whatever goes wrong later only cuts the log short.
+func readResponse(c *conn, deadline time.Time) (response, error) {
+	w := openWire(c)
+	defer w.release()
+	resp := &w.resp
+	if err := resp.readStatus(w.Reader); err != nil {
 		if w.limited.N == 0 {
 			err = errNotHTTP
 		}
-		return resp, err
+		return *resp, err
 	}
-	if soon := time.Now().Add(afterStatus); soon.Before(deadline) {
-		_ = c.SetReadDeadline(soon)
-	}
-	parsed, err := http.ReadResponse(w.Reader, nil)
-	if err != nil {
+	c.hurry(deadline)
+	if err := resp.readHeader(w.Reader); err != nil {
 		resp.truncated = true
-		return resp, nil
+		return *resp, nil
 	}
-	resp.header, resp.closing = parsed.Header, parsed.Close
-	// The body is not closed, because that would read it to its end.
-	ended := resp.readBody(parsed)
-	resp.reusable = ended && !parsed.Close && w.Buffered() == 0 && resp.status != http.StatusSwitchingProtocols
-	return resp, nil
-}
-
-// finalStatus skips interim responses and returns the status of the next, which it leaves unread.
-func finalStatus(r *bufio.Reader) (int, error) {
-	for {
-		start, err := r.Peek(len("HTTP/1.1 200 "))
-		if n := min(len(start), len("HTTP/1.")); string(start[:n]) != "HTTP/1."[:n] {
-			return 0, errNotHTTP
-		}
-		if err != nil {
-			return 0, err
-		}
-		status, _ := strconv.Atoi(string(start[len("HTTP/1.1 "):len("HTTP/1.1 200")]))
-		if status < http.StatusContinue || start[len(start)-1] > ' ' {
-			return 0, errNotHTTP
-		}
-		if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
-			return status, nil
-		}
-		if _, err := http.ReadResponse(r, nil); err != nil {
-			return 0, errNotHTTP
-		}
-	}
+	ended := w.readBody(resp.bodyLength())
+	resp.reusable = ended && !resp.closing && !resp.doubtful && w.Buffered() == 0
+	resp.decompress()
+	return *resp, nil
 }
 
 // readBody keeps the start of the body and reports whether it reached the end.
-func (r *response) readBody(parsed *http.Response) bool {
-	if parsed.Body == http.NoBody {
+func (w *wire) readBody(length int64) (ended bool) {
+	resp := &w.resp
+	if length == 0 {
 		return true
 	}
+	if length > 0 && length <= keptBytes {
+		resp.body = make([]byte, length)
+		n, err := io.ReadFull(w.Reader, resp.body)
+		resp.body, resp.truncated = resp.body[:n], resp.truncated || err != nil
+		return err == nil
+	}
+	var body io.Reader = w.Reader
+	if length == inChunks {
+		w.chunked = chunkReader{w: w.Reader, resp: resp}
+		body = &w.chunked
+	}
 	var err error
-	if size := parsed.ContentLength; size > 0 && size <= keptBytes {
-		r.body = make([]byte, size)
-		var n int
-		n, err = io.ReadFull(parsed.Body, r.body)
-		r.body = r.body[:n]
-	} else {
-		r.body, err = io.ReadAll(io.LimitReader(parsed.Body, keptBytes+1))
+	w.counted = io.LimitedReader{R: body, N: keptBytes + 1}
+	resp.body, err = io.ReadAll(&w.counted)
+	if err == nil && len(resp.body) <= keptBytes && length < 0 && w.limited.N > 0 {
+		return true
 	}
-	ended := err == nil
-	r.truncated = err != nil || len(r.body) > keptBytes
-	if ended && r.truncated {
-		ended = false
-		if parsed.ContentLength <= drainedBytes && !parsed.Close {
-			_, err = io.CopyN(io.Discard, parsed.Body, drainedBytes)
-			ended = errors.Is(err, io.EOF)
-		}
+	resp.truncated = true
+	if len(resp.body) <= keptBytes || length > drainedBytes || resp.closing || resp.doubtful {
+		return false
 	}
-	if strings.EqualFold(parsed.Header.Get("Content-Encoding"), "gzip") {
-		r.decompress()
+	if length == inChunks {
+		_, err = io.CopyN(io.Discard, body, drainedBytes)
+		return errors.Is(err, io.EOF)
 	}
-	return ended
+	_, err = w.Discard(int(length) - len(resp.body))
+	return err == nil
 }
 
 // decompress keeps the log readable for a receiver that compresses without being asked.
 func (r *response) decompress() {
+	if !httpguts.HeaderValuesContainsToken(r.header["Content-Encoding"], "gzip") &&
+		!httpguts.HeaderValuesContainsToken(r.header["Transfer-Encoding"], "gzip") {
+		return
+	}
 	unzip, err := gzip.NewReader(bytes.NewReader(r.body))
 	if err != nil {
 		return

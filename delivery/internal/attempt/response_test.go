@@ -82,7 +82,7 @@ func TestA2xxStandsWhateverFollowsIt(t *testing.T) {
 		"stalled body":        {start: ok + "Content-Length: 9\r\n\r\nhi", stall: true, body: "hi", truncated: true},
 		"stalled headers":     {start: ok + "X-A: 1\r\n", stall: true, truncated: true},
 		"endless headers":     {start: ok, repeated: "X-A: " + full + "\r\n", truncated: true},
-		"malformed header":    {start: ok + "no colon\r\n\r\n", truncated: true},
+		"malformed header":    {start: ok + "no colon\r\n\r\nhi", body: "hi"},
 		"HTTP/1.0, no reason": {start: "HTTP/1.0 200\n\nuntil closed", body: "until closed"},
 		"interim first":       {start: "HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Hints\r\nLink: a\r\n\r\n" + ok + "\r\nhi", body: "hi"},
 		"gzip":                {start: ok + "Content-Encoding: gzip\r\n\r\n" + zipped("hi"), body: "hi"},

@@ -3,6 +3,7 @@ package attempt
 import (
 	"bytes"
 	"html"
+	"slices"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -35,7 +36,10 @@ func (l *layer) add(c byte, source span) {
 
 func startsEscape(c byte) bool { return c == '%' || c == '\\' || c == '&' }
 
-func mayHoldEscapes(text []byte) bool { return bytes.ContainsAny(text, "%\\&\r\n") }
+// mayHoldEscapes passes over the line break that ends many bodies.
+func mayHoldEscapes(text []byte) bool {
+	return slices.ContainsFunc(bytes.TrimSuffix(text, []byte("\n")), func(c byte) bool { return startsEscape(c) || c == '\n' })
+}
 
 // unescape makes l the layer under from, and reports whether the two differ.
 func (l *layer) unescape(from *layer) (changed bool) {
@@ -177,10 +181,10 @@ var sextets = func() (values [256]byte) {
 	return values
 }()
 
-// decodeBase64 makes l the decoding of every run of base64 digits in from, each without its first
-// skip digits, and reports whether there was one. A zero byte stands between two runs.
-func (l *layer) decodeBase64(from *layer, skip int) bool {
-	const fewestDigits = (8*shortestInBase64 + 5) / 6
+// decodeBase64 makes l the decoding of each run of base64 digits in from that gives fewestBytes
+// without its first skip digits, and reports whether there was one. A zero byte stands between two runs.
+func (l *layer) decodeBase64(from *layer, skip, fewestBytes int) bool {
+	fewestDigits := (8*fewestBytes + 5) / 6
 	l.reset()
 	for start, end := 0, 0; start < len(from.text); start = end + 1 {
 		for end = start; end < len(from.text) && sextets[from.text[end]] != 0; {
