@@ -23,29 +23,33 @@ func (s *Service) EraseEvent(ctx context.Context, space tenancy.Space, id string
 	if err := s.catchUp(ctx, space.ID); err != nil {
 		return err
 	}
+	q := eventsIn(space)
+	q.and(`id = ` + q.args.Add(event))
+	if err := s.db.QueryRow(ctx, `SELECT FROM sealpost.events`+q.where(), q.args...).Scan(); errors.Is(err, pgx.ErrNoRows) {
+		return errNoEvent
+	} else if err != nil {
+		return err
+	}
+	return s.eraseEvents(ctx, space.ID, []ids.Long{event})
+}
+
+// eraseEvents removes events with their deliveries, pending ones too.
+func (s *Service) eraseEvents(ctx context.Context, spaceID int64, events []ids.Long) error {
 	erase := func(tx pgx.Tx) error {
-		q := eventsIn(space)
-		q.and(`id = ` + q.args.Add(event))
-		if err := tx.QueryRow(ctx, `SELECT FROM sealpost.events`+q.where(), q.args...).Scan(); err != nil {
-			return err
-		}
 		// The queue first, which waits for a result being logged; the next statement then sees it.
-		rows, _ := tx.Query(ctx, `DELETE FROM sealpost.queue WHERE space_id = $1 AND event_id = $2 RETURNING subscription_id`, space.ID, event)
+		rows, _ := tx.Query(ctx, `DELETE FROM sealpost.queue WHERE space_id = $1 AND event_id = ANY ($2) RETURNING subscription_id`, spaceID, events)
 		lanes, err := pgx.CollectRows(rows, pgx.RowTo[int64])
 		if err != nil {
 			return err
 		}
-		if err := removeEvents(ctx, tx, space.ID, []ids.Long{event}); err != nil {
+		if err := removeEvents(ctx, tx, spaceID, events); err != nil {
 			return err
 		}
 		return lane.Changed(ctx, tx, lanes...)
 	}
-	err := s.withLog(ctx, space.ID, erase)
-	for db.State(err) == db.Deadlock { // with the logging of its attempts
-		err = s.withLog(ctx, space.ID, erase)
-	}
-	if errors.Is(err, pgx.ErrNoRows) {
-		return errNoEvent
+	err := s.withLog(ctx, spaceID, erase)
+	for db.State(err) == db.Deadlock { // with the logging of their attempts
+		err = s.withLog(ctx, spaceID, erase)
 	}
 	return err
 }
@@ -117,7 +121,10 @@ func (s *Service) FinishErasures(ctx context.Context) error {
 	rows, _ := s.db.Query(ctx, `SELECT space_id FROM sealpost.erasures ORDER BY space_id DESC`)
 	spaces, err := pgx.CollectRows(rows, pgx.RowTo[int64])
 	for i := 0; err == nil && i < len(spaces); i++ {
-		err = s.runErasure(ctx, spaces[i])
+		err = s.emptySpace(ctx, spaces[i])
+	}
+	if err == nil {
+		err = s.replaceSamples(ctx)
 	}
 	if ctx.Err() != nil {
 		return nil
@@ -127,9 +134,17 @@ func (s *Service) FinishErasures(ctx context.Context) error {
 
 const eraseBatch = 5000
 
-// runErasure removes the rows of a space that no longer exists. Each table is emptied before the
-// ones that a result being logged would write to.
+// runErasure removes all that remains of a space that no longer exists.
 func (s *Service) runErasure(ctx context.Context, spaceID int64) error {
+	if err := s.emptySpace(ctx, spaceID); err != nil {
+		return err
+	}
+	return s.replaceSamples(ctx)
+}
+
+// emptySpace removes the space's rows, and the alerts about it. Each table is emptied before the
+// ones that a result being logged would write to.
+func (s *Service) emptySpace(ctx context.Context, spaceID int64) error {
 	for _, table := range []string{"outbox", "queue", "deliveries", "attempts", "events", "idempotency_keys", "stat_changes", "stats"} {
 		for removed := int64(1); removed > 0; {
 			if err := s.withLog(ctx, spaceID, func(tx pgx.Tx) error {
@@ -144,6 +159,9 @@ func (s *Service) runErasure(ctx context.Context, spaceID int64) error {
 			}
 		}
 	}
-	_, err := s.db.Exec(ctx, `DELETE FROM sealpost.erasures WHERE space_id = $1`, spaceID)
+	if err := s.removeOrphanAlerts(ctx); err != nil {
+		return err
+	}
+	_, err := s.db.Exec(ctx, `UPDATE sealpost.erasures SET emptied = true WHERE space_id = $1`, spaceID)
 	return err
 }

@@ -35,11 +35,18 @@ func alert(ctx context.Context, q db.Querier, event string, data any) error {
 	return err
 }
 
-// The oldest rows that are committed: up to 500, and about 4 MiB.
+// A batch of the outbox starts small, because each row may fan out to a hundred deliveries and as many
+// filters. It doubles while it is stored quickly, and shrinks when it cannot be stored at all.
+const (
+	firstOutboxBatch, largestOutboxBatch = 32, 512
+	quickOutboxBatch, outboxBatchTimeout = 250 * time.Millisecond, 10 * time.Second
+)
+
+// The oldest rows that are committed: up to $2, and about 4 MiB.
 var readOutbox = db.Hot{SQL: `
 	SELECT id, event_id, name, coalesce(account, ''), coalesce(idempotency_key, ''), data FROM (
 		SELECT *, sum(octet_length(data)) OVER (ORDER BY id) - octet_length(data) AS bytes_before
-		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT 500) oldest) sized
+		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT $2) oldest) sized
 	WHERE bytes_before < 4 << 20 ORDER BY id`}
 
 // drainOutbox fans out what was published in SQL for one space. Nodes may do so at the same time:
@@ -56,21 +63,40 @@ func (s *Service) drainOutbox(ctx context.Context, spaceID int64) error {
 
 // drainThrough stores the outbox's events until none is left whose row is last or earlier.
 func (s *Service) drainThrough(ctx context.Context, spaceID, last int64) error {
-	for {
+	for size := firstOutboxBatch; ; {
 		var events []fanout.Event
 		err := readOutbox.Run(ctx, s.db, func(rows pgx.Rows) error {
 			var e fanout.Event
 			err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
 			events = append(events, e)
 			return err
-		}, spaceID)
+		}, spaceID, size)
 		if err != nil || len(events) == 0 || events[0].OutboxID > last {
 			return err
 		}
-		if err := s.store(ctx, spaceID, events); err != nil && !errors.Is(err, fanout.ErrTaken) {
+		start := time.Now()
+		switch err := s.storeFromOutbox(ctx, spaceID, events); {
+		case errors.Is(err, fanout.ErrTaken):
+		case err == nil:
+			if time.Since(start) < quickOutboxBatch {
+				size = min(2*size, largestOutboxBatch)
+			}
+		case len(events) == 1 || ctx.Err() != nil || fault.Is(err, fault.NotFound):
 			return err
+		default:
+			size = max(1, len(events)/4)
 		}
 	}
+}
+
+// storeFromOutbox gives up on a batch that takes too long. One event gets as long as its filters need.
+func (s *Service) storeFromOutbox(ctx context.Context, spaceID int64, events []fanout.Event) error {
+	if len(events) > 1 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, outboxBatchTimeout)
+		defer cancel()
+	}
+	return s.store(ctx, spaceID, events)
 }
 
 var lastInOutbox = db.Hot{SQL: `SELECT coalesce(max(id), 0) FROM sealpost.outbox WHERE space_id = $1 AND id <= $2`}

@@ -150,7 +150,7 @@ func TestSQLPublishRefusesWhatHTTPRefuses(t *testing.T) {
 	r.exec(`SELECT sealpost.publish('acme', 'a', '1', idempotency_key => 'k')`)
 	for args, field := range map[string]string{
 		`'nobody', 'a', '1'`: "tenant", `NULL, 'a', '1'`: "tenant",
-		`'acme', 'a b', '1'`: "event", `'acme', '', '1'`: "event", `'acme', E'a\n', '1'`: "event", `'acme', 'é', '1'`: "event",
+		`'acme', 'a ', '1'`: "event", `'acme', '', '1'`: "event", `'acme', E'a\n', '1'`: "event", `'acme', 'a*', '1'`: "event",
 		`'acme', repeat('a', 201), '1'`: "event", `'acme', NULL, '1'`: "event",
 		`'acme', 'a', '{'`: "data", `'acme', 'a', ''`: "data", `'acme', 'a', NULL`: "data", `'acme', 'a', 1`: "data",
 		`'acme', 'a', '1 2'`: "data", `'acme', 'a', '[{"a":[[]]}]'`: "data", `'acme', 'a', repeat('1', 101)`: "data",

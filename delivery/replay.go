@@ -116,6 +116,9 @@ func replayStep(ctx context.Context, tx pgx.Tx, id int64) error {
 	q.and(`subscription_id = ` + q.args.Add(subscription) + ` AND status = ANY (` + q.args.Add(statuses) + `)`)
 	q.and(`event_id > ` + q.args.Add(after) + ` AND event_id <= ` + q.args.Add(*last))
 	q.and(`(event <> '` + pingEvent + `' OR NOT (SELECT is_test FROM sealpost.events WHERE space_id = d.space_id AND id = d.event_id))`)
+	// The first half is settled once, and spares a subscription without accounts the call for each row.
+	q.and(`((SELECT accounts IS NULL FROM sealpost.subscriptions WHERE id = ` + q.args.Add(subscription) + `)
+		OR NOT sealpost.outside_accounts(subscription_id, event_id))`)
 	tag, err := tx.Exec(ctx, requeueSQL(strings.Join(q.conditions, " AND "), `false`), q.planned()...)
 	if err != nil {
 		return err

@@ -23,6 +23,12 @@ func (s *Service) Retry(ctx context.Context, space tenancy.Space, id string) (d 
 		if err := checkSendable(ctx, tx, key.subscriptionID); err != nil {
 			return err
 		}
+		var outside bool
+		if err := tx.QueryRow(ctx, `SELECT sealpost.outside_accounts($1, $2)`, key.subscriptionID, key.eventID).Scan(&outside); err != nil {
+			return err
+		} else if outside {
+			return fault.New(fault.Conflict, "the webhook's accounts no longer include this event's; add it back first")
+		}
 		// In this order, because the lane may be moving it from the first table to the second.
 		tag, err := tx.Exec(ctx, `UPDATE sealpost.queue SET next_attempt_at = now(), urgent = true WHERE `+itself, key.args()...)
 		if err == nil && tag.RowsAffected() == 0 {

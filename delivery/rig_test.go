@@ -183,10 +183,13 @@ func (r *rig) receiver(answer http.HandlerFunc, fields string) (*testkit.Receive
 
 func (r *rig) change(sub subscriptions.Subscription, fields string) {
 	r.t.Helper()
-	var change subscriptions.Change
-	r.ok(json.Unmarshal([]byte("{"+fields+"}"), &change))
-	_, err := r.subs.Update(r.ctx, r.space, sub.ID, change)
+	_, err := r.subs.Update(r.ctx, r.space, sub.ID, changeOf(fields))
 	r.ok(err)
+}
+
+func changeOf(fields string) (change subscriptions.Change) {
+	must(0, json.Unmarshal([]byte("{"+fields+"}"), &change))
+	return change
 }
 
 func (r *rig) publish(event, data string) string {

@@ -52,7 +52,11 @@ func (s *Service) sampleBacklog(ctx context.Context) error {
 	_, err := s.db.Exec(ctx, `
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', now(), 'epoch'), subscription_id, 'backlog', 0, count
-		FROM (SELECT space_id, subscription_id, count(*) FROM sealpost.queue GROUP BY 1, 2) waiting, `+allPeriods+`
+		FROM (
+			SELECT space_id, subscription_id, count(*) FROM sealpost.queue
+			WHERE subscription_id NOT IN (SELECT id FROM sealpost.subscriptions WHERE narrowed_at IS NOT NULL)
+				OR NOT sealpost.outside_accounts(subscription_id, event_id)
+			GROUP BY 1, 2) waiting, `+allPeriods+`
 		WHERE (SELECT true FROM sealpost.spaces WHERE id = space_id) ORDER BY 1, 2, 4
 		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = greatest(s.count, excluded.count)`)
 	return err

@@ -210,18 +210,25 @@ func (s *Service) Stop(ctx context.Context) (err error) {
 // subscriptionChanged gives a new subscription its lane, and makes a lane see a change.
 func subscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool) error {
 	var version int64
+	var narrowed bool
 	if err := tx.QueryRow(ctx, `
 		WITH created AS (INSERT INTO sealpost.lanes (subscription_id) VALUES ($1) ON CONFLICT DO NOTHING)
-		SELECT coalesce((SELECT version FROM sealpost.lanes WHERE subscription_id = $1), -1)`, id).Scan(&version); err != nil {
+		SELECT coalesce((SELECT version FROM sealpost.lanes WHERE subscription_id = $1), -1), (narrowed_at = now()) IS TRUE
+		FROM sealpost.subscriptions WHERE id = $1`, id).Scan(&version, &narrowed); err != nil {
 		return err
 	}
-	if version < 0 { // new, so it has nothing to send
+	// One batch is skipped now, because publishes are waiting. The lane skips the rest.
+	var err error
+	switch {
+	case version < 0: // it is new, so it has nothing to send
 		return nil
+	case stopped:
+		_, err = lane.Skip(ctx, tx, id, version)
+	case narrowed:
+		err = lane.SkipOutside(ctx, tx, id, version, nil)
 	}
-	if stopped { // one batch now, because publishes are waiting; the lane skips the rest
-		if _, err := lane.Skip(ctx, tx, id, version); err != nil {
-			return err
-		}
+	if err != nil {
+		return err
 	}
 	return lane.Changed(ctx, tx, id)
 }

@@ -108,19 +108,45 @@ func newStats(since time.Time) (stats Stats, err error) {
 
 // One statement, so that a delivery being finished is counted once. It gives rows by bucket, with
 // subscription 0, rows by subscription, with no time, and each backlog with the time of its oldest.
+//
+// The stored counts are by subscription, not by account. Where they may include an account that the
+// subscription has since lost, a key with accounts gets its own counted from the log instead.
 const statsSQL = `
-	WITH chosen AS (
-		SELECT ARRAY(SELECT id FROM sealpost.subscriptions
-			WHERE space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2) AND $3::bigint IN (0, id)) AS ids),
+	WITH visible AS (
+		SELECT id, narrowed_at FROM sealpost.subscriptions
+		WHERE space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2) AND $3::bigint IN (0, id)),
+	chosen AS (
+		SELECT ARRAY(SELECT id FROM visible) AS ids,
+			ARRAY(SELECT id FROM visible WHERE $2 IS NOT NULL AND narrowed_at IS NOT NULL) AS narrowed,
+			ARRAY(SELECT id FROM visible WHERE $2 IS NOT NULL AND narrowed_at > $4::timestamptz - interval '1 hour') AS recounted),
 	waiting AS (
 		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
-		FROM sealpost.queue WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3) GROUP BY 1, 2),
-	counted AS (
+		FROM sealpost.queue d WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3)
+			AND ($2 IS NULL OR subscription_id <> ALL ((SELECT narrowed FROM chosen)::bigint[]) OR ` + ownEvent + `)
+		GROUP BY 1, 2),
+	stored AS (
 		SELECT subscription_id, period, metric, band, count FROM sealpost.stats
 		WHERE space_id = $1 AND seconds = $5 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
 		UNION ALL
 		SELECT subscription_id, period, metric, band, count FROM sealpost.stat_changes
-		WHERE space_id = $1 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
+		WHERE space_id = $1 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)),
+	logged AS (
+		SELECT subscription_id, event_id, created_at, status FROM sealpost.deliveries d
+		WHERE $2 IS NOT NULL AND subscription_id = ANY ((SELECT recounted FROM chosen)::bigint[]) AND finished_at >= $4 AND ` + ownEvent + `
+		UNION ALL
+		SELECT subscription_id, event_id, created_at, NULL FROM sealpost.queue d
+		WHERE $2 IS NOT NULL AND subscription_id = ANY ((SELECT recounted FROM chosen)::bigint[])
+			AND next_attempt_at IS NOT NULL AND ` + ownEvent + `),
+	counted AS (
+		SELECT * FROM stored WHERE $2 IS NULL OR subscription_id <> ALL ((SELECT recounted FROM chosen)::bigint[])
+		UNION ALL
+		SELECT subscription_id, date_bin('5 minutes', created_at, 'epoch'), status, 0, 1 FROM logged
+		WHERE status IS NOT NULL AND created_at >= $4
+		UNION ALL
+		SELECT l.subscription_id, date_bin('5 minutes', started_at, 'epoch'),
+			CASE WHEN error_code IS NULL THEN 'attempt_succeeded' ELSE 'attempt_failed' END, floor(3 * ln(1 + duration_ms::float8))::int, 1
+		FROM logged l JOIN sealpost.attempts a ON a.space_id = $1 AND a.event_id = l.event_id AND a.subscription_id = l.subscription_id
+		WHERE started_at >= $4 AND error_code IS DISTINCT FROM 'FILTER_ERROR'
 		UNION ALL
 		SELECT subscription_id, period, 'pending', 0, count FROM waiting WHERE period >= $4),
 	summed AS (
@@ -132,6 +158,8 @@ const statsSQL = `
 	UNION ALL
 	SELECT min(oldest), subscription_id, 'backlog', 0, sum(count)::bigint FROM waiting
 	WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[]) GROUP BY 2`
+
+const ownEvent = `(SELECT is_test OR account = ANY ($2) FROM sealpost.events WHERE space_id = $1 AND id = d.event_id)`
 
 func (s *Service) readStats(ctx context.Context, space tenancy.Space, subscription int64, since time.Time) (Stats, map[string]Figures, error) {
 	stats, err := newStats(since)

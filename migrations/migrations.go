@@ -1,5 +1,8 @@
 // Package migrations creates and upgrades Sealpost's tables, River's included, in the schema
 // "sealpost". A released migration is never edited: a change is a new numbered file.
+//
+// A migration runs beside nodes of the last release. It starts with a short SET LOCAL lock_timeout,
+// and locks one busy table at most in each transaction.
 package migrations
 
 import (
@@ -8,6 +11,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -33,15 +37,40 @@ func Up(ctx context.Context, databaseURL string) error {
 			if err := createSchema(ctx, d); err != nil {
 				return fmt.Errorf("create schema %s: %w", db.Schema, err)
 			}
-			if _, err := river.Migrate(ctx, rivermigrate.DirectionUp, nil); err != nil {
-				return fmt.Errorf("migrate River's tables: %w", err)
-			}
-			if _, err := ours.Up(ctx); err != nil {
-				return fmt.Errorf("migrate: %w", err)
-			}
-			return nil
+			return betweenTransactions(ctx, func() error {
+				if _, err := river.Migrate(ctx, rivermigrate.DirectionUp, nil); err != nil {
+					return fmt.Errorf("migrate River's tables: %w", err)
+				}
+				if _, err := ours.Up(ctx); err != nil {
+					return fmt.Errorf("migrate: %w", err)
+				}
+				return nil
+			})
 		})
 	})
+}
+
+// betweenTransactions calls migrate until it has had its locks. Everything that needs a table queues
+// behind a migration that waits for it, so a migration waits only briefly, and tries again.
+func betweenTransactions(ctx context.Context, migrate func() error) error {
+	const firstPause, longestPause, warnEvery = 50 * time.Millisecond, time.Second, 30 * time.Second
+	warnAt := time.Now().Add(3 * time.Second)
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		err := migrate()
+		if state := db.State(err); state != db.LockNotAvailable && state != db.Deadlock {
+			return err
+		}
+		if time.Now().After(warnAt) {
+			slog.Warn("the migration waits for a transaction or a vacuum that uses Sealpost's tables; " +
+				"pg_stat_activity and pg_prepared_xacts show which")
+			warnAt = time.Now().Add(warnEvery)
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(pause):
+		}
+	}
 }
 
 // Check returns an error if the database lacks a migration that this release needs.

@@ -27,7 +27,8 @@ func (s *Store) checkFilter(ctx context.Context, tenant string, change patch.Fie
 	if err := fault.CheckText("filter", change.Value, maxFilterLength); err != nil {
 		return err
 	}
-	trial := []sandbox.Job{{Input: sandbox.Input{Data: []byte(`{}`)}, Programs: []*sandbox.Program{{Source: change.Value}}}}
+	empty := sandbox.Input{Event: "webhook.test", Account: "account", Data: []byte(`{}`)}
+	trial := []sandbox.Job{{Input: empty, Programs: []*sandbox.Program{{Source: change.Value}}}}
 	if err := s.cfg.Sandbox.Run(ctx, tenant, sandbox.Filter, trial); err != nil {
 		return err
 	}

@@ -120,7 +120,7 @@ func (b *bench) duringFlood(ctx context.Context, clients int, data, filter strin
 			return err
 		}
 		t := flooding[0]
-		if _, err := n.call(ctx, t.admin, http.MethodPatch, "/v1/webhooks/"+t.subscriptions[0], object{"filter": filter}, "id"); err != nil {
+		if err := n.setLogic(ctx, t, filter, "", ""); err != nil {
 			return err
 		}
 		var accepted, refused atomic.Int64

@@ -108,6 +108,7 @@ type load struct {
 	clients int
 	// batch is the number of events in a request; at 1 they go to the route for single events.
 	batch   int
+	fields  string
 	padding []byte
 	// published is the number of events handed out so far.
 	published atomic.Int64
@@ -136,8 +137,8 @@ func noise(size int) (text []byte) {
 var epoch = time.Now()
 
 func (l *load) appendEvent(body []byte) []byte {
-	body = fmt.Appendf(body, `{"event":"bench.event","data":{"n":"%0*d","at":"%0*d","text":"`,
-		digits, l.published.Add(1)-1, digits, time.Since(epoch).Nanoseconds())
+	body = fmt.Appendf(body, `{"event":"bench.event","data":{"n":"%0*d","at":"%0*d",%s"text":"`,
+		digits, l.published.Add(1)-1, digits, time.Since(epoch).Nanoseconds(), l.fields)
 	return append(append(body, l.padding...), `"}}`...)
 }
 

@@ -23,7 +23,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,idle,hanging,hanging-large,filter,overload,soak" help:"Any of ${enum}; by default those before growth."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,logic,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before growth."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -31,16 +31,19 @@ type options struct {
 	Tenants    int  `default:"1000" help:"Tenants in the measure of that name."`
 	TenantKeys bool `help:"Publish with tenants' keys, whose calls enter the request history, instead of the operator's."`
 
-	LatencyFor    time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
-	Stored        []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
-	Subscriptions int           `default:"10000" help:"idle: how many subscriptions."`
-	IdleFor       time.Duration `default:"60s" help:"idle: how long to watch."`
-	Hanging       int           `default:"1000" help:"hanging: receivers that never answer."`
-	Backlog       int           `default:"100000" help:"hanging: events waiting for one of them."`
-	LargeBacklog  int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
-	FloodClients  int           `default:"500" help:"overload: how many clients."`
-	SoakFor       time.Duration `default:"10m" help:"soak: how long."`
-	SoakRetention time.Duration `default:"1m" help:"soak: the server's retention."`
+	LatencyFor     time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
+	Stored         []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
+	Subscriptions  int           `default:"10000" help:"idle: how many subscriptions."`
+	IdleFor        time.Duration `default:"60s" help:"idle: how long to watch."`
+	Hanging        int           `default:"1000" help:"hanging: receivers that never answer."`
+	Backlog        int           `default:"100000" help:"hanging: events waiting for one of them."`
+	LargeBacklog   int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
+	HostileTenants int           `default:"2" help:"hostile: tenants at once."`
+	Generated      int           `default:"100" help:"hostile: generated cases, beside the known ones."`
+	Seed           uint64        `default:"1" help:"hostile: the seed of those."`
+	FloodClients   int           `default:"500" help:"overload: how many clients."`
+	SoakFor        time.Duration `default:"10m" help:"soak: how long."`
+	SoakRetention  time.Duration `default:"1m" help:"soak: the server's retention."`
 
 	Binary     string        `type:"existingfile" help:"The sealpost to measure; built from this checkout if not set."`
 	Profile    string        `type:"existingdir" placeholder:"DIR" help:"Write the server's CPU and heap profiles here. This slows it a little."`
@@ -51,7 +54,7 @@ type options struct {
 
 // Validate is called by kong.
 func (o *options) Validate() error {
-	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging, o.FloodClients}, o.Stored...)
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
 	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
 	}
@@ -71,10 +74,12 @@ var measures = []struct {
 	{"latency", true, (*bench).latency},
 	{"verify", true, (*bench).verification},
 	{"growth", false, (*bench).growth},
+	{"logic", false, (*bench).logicRates},
 	{"idle", false, (*bench).idle},
 	{"hanging", false, (*bench).hangingSmall},
 	{"hanging-large", false, (*bench).hangingLarge},
 	{"filter", false, (*bench).costlyFilter},
+	{"hostile", false, (*bench).hostileLogic},
 	{"overload", false, (*bench).overload},
 	{"soak", false, (*bench).soak},
 }

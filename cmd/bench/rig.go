@@ -202,13 +202,18 @@ func fetch(ctx context.Context, client *http.Client, method, url string, header 
 	defer func() { _ = resp.Body.Close() }()
 	answer, err := io.ReadAll(resp.Body)
 	if err == nil && resp.StatusCode/100 != 2 {
-		err = fmt.Errorf("%s %s: %s: %.300s", method, req.URL.Path, resp.Status, answer)
+		err = fmt.Errorf("%s %s: %w: %.300s", method, req.URL.Path, statusError(resp.StatusCode), answer)
 		if seconds, _ := strconv.Atoi(resp.Header.Get("Retry-After")); seconds > 0 && resp.StatusCode == http.StatusServiceUnavailable {
 			err = errors.Join(err, busyError(time.Duration(seconds)*time.Second))
 		}
 	}
 	return answer, err
 }
+
+// statusError is the status of an answer that is not 2xx.
+type statusError int
+
+func (e statusError) Error() string { return "status " + strconv.Itoa(int(e)) }
 
 // busyError is the Retry-After of a 503.
 type busyError time.Duration

@@ -12,6 +12,8 @@ import (
 type shape struct {
 	tenants, fanOut int
 	batched         bool
+	// fields are more members of each event's data, and filter and schema are applied to it.
+	fields, filter, schema string
 }
 
 func (b *bench) oneSubscription(ctx context.Context) error {
@@ -116,7 +118,11 @@ func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cpu, 
 	if err != nil {
 		return got, used, err
 	}
-	l := n.newLoad(n.url, tenants, smallEvent)
+	if err := n.setLogic(ctx, tenants[0], s.filter, "bench.event", s.schema); err != nil {
+		return got, used, err
+	}
+	l := n.newLoad(n.url, tenants, smallEvent-len(s.fields))
+	l.fields = s.fields
 	measured, warmUp := n.events(s)
 	if _, err := timeEvents(ctx, l, n.receiver, warmUp, s.batched); err != nil {
 		return got, used, err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -11,11 +12,36 @@ import (
 
 // These read Linux's /proc, and return zero where there is none.
 
-func (p *process) peakMemory() int64    { return p.memory("VmHWM:") }
-func (p *process) presentMemory() int64 { return p.memory("VmRSS:") }
+func (p *process) peakMemory() int64    { return memoryOf(strconv.Itoa(p.pid()), "VmHWM:") }
+func (p *process) presentMemory() int64 { return memoryOf(strconv.Itoa(p.pid()), "VmRSS:") }
 
-func (p *process) memory(label string) int64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.pid()))
+// watchFamilyMemory samples the memory of the process and its children together. Stop returns the peak.
+func (p *process) watchFamilyMemory(ctx context.Context) (stop func() int64) {
+	ctx, cancel := context.WithCancel(ctx)
+	result := make(chan int64, 1)
+	go func() {
+		var peak int64
+		for pause(ctx, 20*time.Millisecond) == nil {
+			total := p.presentMemory()
+			lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", p.pid()))
+			for _, list := range lists {
+				children, _ := os.ReadFile(list)
+				for child := range strings.FieldsSeq(string(children)) {
+					total += memoryOf(child, "VmHWM:")
+				}
+			}
+			peak = max(peak, total)
+		}
+		result <- peak
+	}()
+	return func() int64 {
+		cancel()
+		return <-result
+	}
+}
+
+func memoryOf(pid, label string) int64 {
+	status, _ := os.ReadFile("/proc/" + pid + "/status")
 	_, rest, _ := strings.Cut(string(status), label)
 	var kibibytes int64
 	_, _ = fmt.Sscan(rest, &kibibytes)

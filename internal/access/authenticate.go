@@ -123,7 +123,8 @@ func (c *Caller) enter(tenant *tenantRow, environment string) {
 // to their own.
 func (s *Service) place(ctx context.Context, c *Caller) error {
 	environment, err := parseEnvironment(EnvironmentHeader, c.presented.Environment)
-	if err != nil {
+	lacksSandboxHeader := c.key.requireSandboxHeader && c.session == nil && environment != tenancy.Test
+	if err != nil && !lacksSandboxHeader {
 		return err
 	}
 	named := strings.TrimSpace(c.presented.Tenant)
@@ -146,11 +147,11 @@ func (s *Service) place(ctx context.Context, c *Caller) error {
 		return errNoPlan
 	case named != "" && named != c.home.id:
 		return fault.Missing("tenant")
+	case lacksSandboxHeader:
+		return fault.New(fault.SandboxHeaderRequired, "this key works only with the header X-Env: sandbox")
 	case environment != "" && environment != c.environment:
 		return fault.Invalid(EnvironmentHeader,
 			"this is a %s key; the %s environment needs a key of its own", c.environment, environment)
-	case c.key.requireSandboxHeader && c.session == nil && environment == "":
-		return fault.New(fault.SandboxHeaderRequired, "this key works only with the header X-Env: sandbox")
 	}
 	return nil
 }

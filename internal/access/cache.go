@@ -216,6 +216,17 @@ func (c *cache) dropLocked(changed func(owner string) bool) {
 // change runs fn in a transaction that makes owner's entries stale: on this node before change
 // returns, and on the others at their next check.
 func (c *cache) change(ctx context.Context, owner string, fn func(pgx.Tx) error) error {
+	const remembered = 32
+	return c.announce(ctx, owner, remembered, fn)
+}
+
+// erase is change for a tenant whose id must not stay in the list of changes. It empties the list,
+// so the other nodes read everything again.
+func (c *cache) erase(ctx context.Context, tenant string, fn func(pgx.Tx) error) error {
+	return c.announce(ctx, tenant, 0, fn)
+}
+
+func (c *cache) announce(ctx context.Context, owner string, remembered int, fn func(pgx.Tx) error) error {
 	announced := false
 	err := c.db.Tx(ctx, func(tx pgx.Tx) error {
 		if err := fn(tx); err != nil {
@@ -224,7 +235,7 @@ func (c *cache) change(ctx context.Context, owner string, fn func(pgx.Tx) error)
 		announced = true
 		// This row's lock is always a transaction's last, so it is held briefly and cannot deadlock.
 		_, err := tx.Exec(ctx, `
-			UPDATE sealpost.access_changes SET version = version + 1, tenants = ($1::text || tenants)[:32]`, owner)
+			UPDATE sealpost.access_changes SET version = version + 1, tenants = ($1::text || tenants)[:$2]`, owner, remembered)
 		return err
 	})
 	if announced { // even after an error: a commit can take effect and lose its answer

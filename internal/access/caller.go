@@ -79,8 +79,8 @@ type Profile struct {
 	Environment            *string    `json:"environment" enum:"live,test"`
 	Plan                   *string    `json:"plan"`
 	Operator               bool       `json:"operator"`
-	KeyID                  string     `json:"key_id"`
-	KeyPrefix              string     `json:"key_prefix"`
+	KeyID                  string     `json:"key_id" doc:"Empty for a session from a link that the operator made."`
+	KeyPrefix              string     `json:"key_prefix" doc:"Empty likewise."`
 	Scopes                 []string   `json:"scopes" nullable:"false"`
 	Accounts               []string   `json:"accounts" doc:"Null for all accounts."`
 	RateLimitPerMinute     *int       `json:"rate_limit_per_minute" doc:"Null for no limit."`
@@ -101,6 +101,9 @@ func (c *Caller) Profile() Profile {
 		RateLimitPerMinute:     orNull(c.limits.requests),
 		MutationLimitPerMinute: orNull(c.limits.changes),
 		ExpiresAt:              c.key.expiresAt,
+	}
+	if c.FromLink() && c.key.tenantID == "" { // a customer holds the session, and the key is the operator's
+		profile.KeyID, profile.KeyPrefix = "", ""
 	}
 	if c.tenant != nil {
 		profile.Plan = new(c.tenant.plan)

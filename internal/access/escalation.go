@@ -26,10 +26,24 @@ func (s *Service) checkWithin(c *Caller, k *keyRow) error {
 		return beyond("rate_limit_per_minute", "must be at most your own key's %d", c.limits.requests)
 	case exceeds(limits.changes, c.limits.changes):
 		return beyond("mutation_limit_per_minute", "must be at most your own key's %d", c.limits.changes)
+	case c.key.requireSandboxHeader && !k.requireSandboxHeader:
+		return beyond("require_sandbox_header", "your own key works only with X-Env: sandbox, and that one does not")
 	case c.outlivedBy(k.expiresAt):
 		return beyond("expires_at", "must be no later than your own key's %s", c.key.expiresAt.Format(time.RFC3339Nano))
 	}
 	return nil
+}
+
+// pinLimits holds a new key to the plan's present limits where its maker has a limit of its own.
+// Otherwise a later, larger plan would take the key past its maker.
+func (c *Caller) pinLimits(k *keyRow) {
+	now := k.limitsUnder(c.plan())
+	if k.limits.requests == 0 && c.key.limits.requests != 0 {
+		k.limits.requests = now.requests
+	}
+	if k.limits.changes == 0 && c.key.limits.changes != 0 {
+		k.limits.changes = now.changes
+	}
 }
 
 func (s *Service) checkScopesWithin(c *Caller, names []string) error {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
 const (
@@ -25,7 +26,7 @@ const (
 // Request is one line of the request history.
 type Request struct {
 	RequestID  string    `json:"request_id"`
-	KeyPrefix  string    `json:"key_prefix"`
+	KeyPrefix  string    `json:"key_prefix" doc:"To a tenant, an operator key shows as operator."`
 	Method     string    `json:"method"`
 	Path       string    `json:"path"`
 	Status     int       `json:"status"`
@@ -202,6 +203,9 @@ func (s *Service) History(ctx context.Context, c *Caller, req page.Request) (non
 	requests, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (r Request, err error) {
 		var id ids.Long
 		err = row.Scan(&id, &r.KeyPrefix, &r.Method, &r.Path, &r.Status, &r.DurationMS)
+		if !c.Operator() && strings.HasPrefix(r.KeyPrefix, rootPrefix) {
+			r.KeyPrefix = tenancy.Operator
+		}
 		r.RequestID, r.CreatedAt = ids.Format(requestIDPrefix, id), ids.Time(id)
 		return r, err
 	})

@@ -104,8 +104,11 @@ func (s *Service) completeIdentity(ctx context.Context, who *identity, tenant st
 		who.limits = who.key.limitsUnder(who.home.plan)
 	case who.session != nil && who.session.fromLink:
 		// The operator's key made the link, but a customer holds it.
-		who.limits = planLimits[who.home.plan]
+		who.limits = planLimits[who.home.plan].within(who.key.limits)
 		who.subject = "links " + strconv.FormatInt(who.session.spaceID, 10)
+		if who.limits != planLimits[who.home.plan] { // a counter has one limit
+			who.subject += " " + keyID(who.key.id)
+		}
 	default:
 		who.limits = who.key.limits
 	}

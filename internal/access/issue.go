@@ -52,6 +52,7 @@ func (s *Service) CreateKey(ctx context.Context, c *Caller, in KeyInput) (create
 	if err := s.checkWithin(c, &k); err != nil {
 		return created, err
 	}
+	c.pinLimits(&k)
 	err = s.db.Tx(ctx, func(tx pgx.Tx) error {
 		active, _, err := s.lockAndCountKeys(ctx, tx, c)
 		if err != nil {
@@ -102,6 +103,7 @@ func (s *Service) draftKey(c *Caller, in KeyInput) (k keyRow, err error) {
 	case k.requireSandboxHeader && k.environment != tenancy.Test:
 		return k, fault.Invalid("require_sandbox_header", "applies only to a key of the test environment")
 	}
+	k.requireSandboxHeader = k.requireSandboxHeader || c.key.requireSandboxHeader
 	// A tenant's key gets past checkWithin with more than the plan only if the operator gave it more.
 	plan := planLimits[c.plan()]
 	k.abovePlan = c.Operator() ||
@@ -174,6 +176,7 @@ func (s *Service) RotateKey(ctx context.Context, c *Caller, id string, in Rotate
 			return err
 		}
 		old.lastUsedAt = nil
+		c.pinLimits(old)
 		created, err = s.insertKey(ctx, tx, *old)
 		return err
 	})

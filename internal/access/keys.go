@@ -120,9 +120,6 @@ func (s *Service) Key(ctx context.Context, c *Caller, id string) (Key, error) {
 	if err != nil {
 		return Key{}, err
 	}
-	if c.space.Environment == tenancy.Test && k.environment != tenancy.Test || !c.space.Permits(k.accounts) {
-		return Key{}, fault.Missing("key")
-	}
 	return s.describe(k), nil
 }
 
@@ -165,7 +162,7 @@ func pageBounds(req page.Request, prefix string) (size int, before ids.Long, err
 	return size, before, nil
 }
 
-// readKey returns any key of the caller's tenant. lock is a locking clause or empty.
+// readKey returns one of the keys that the caller can list. lock is a locking clause or empty.
 func readKey(ctx context.Context, q db.Querier, c *Caller, id, lock string) (*keyRow, error) {
 	parsed, ok := ids.Parse(keyIDPrefix, id)
 	if !ok {
@@ -174,7 +171,8 @@ func readKey(ctx context.Context, q db.Querier, c *Caller, id, lock string) (*ke
 	var k keyRow
 	err := q.QueryRow(ctx, `SELECT `+keyColumns+` FROM sealpost.api_keys k WHERE `+ownedBy+` AND k.id = $2 `+lock,
 		c.space.Tenant, parsed).Scan(k.targets()...)
-	if errors.Is(err, pgx.ErrNoRows) {
+	hidden := c.space.Environment == tenancy.Test && k.environment != tenancy.Test || !c.space.Permits(k.accounts)
+	if errors.Is(err, pgx.ErrNoRows) || err == nil && hidden {
 		return nil, fault.Missing("key")
 	}
 	return &k, err

@@ -13,6 +13,7 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/testkit"
 )
 
 func TestTheKeyLimitHoldsUnderParallelCreationAndRotation(t *testing.T) {
@@ -90,10 +91,12 @@ func TestNoKeyMakesRotatesOrRevokesOneWithMore(t *testing.T) {
 		in := own
 		more.change(&in)
 		target := f.key(in)
-		for _, err := range []error{
+		for i, err := range []error{
 			second(f.CreateKey(ctx, c, in)), second(f.RotateKey(ctx, c, target.ID, access.RotateInput{})), f.RevokeKey(ctx, c, target.ID),
 		} {
-			if !fault.Is(err, fault.InsufficientScope) || fault.As(err).Field != more.field {
+			if unlisted := more.field == "environment" || more.field == "accounts"; unlisted && i > 0 {
+				f.want(err, fault.NotFound)
+			} else if !fault.Is(err, fault.InsufficientScope) || fault.As(err).Field != more.field {
 				t.Errorf("more %s: got %v", more.field, err)
 			}
 		}
@@ -261,5 +264,50 @@ func TestHistoryOutlastsAFailedWrite(t *testing.T) {
 	f.want(f.Flush(t.Context()), "")
 	if got := f.count("request_history"); got != 1 {
 		t.Errorf("%d lines, want 1", got)
+	}
+}
+
+func TestAKeyPassesItsDemandForTheSandboxHeaderOn(t *testing.T) {
+	f := start(t)
+	in := access.KeyInput{Name: "k", Scopes: []string{"keys:write"}, Environment: "test"}
+	lax := f.key(in)
+	strict := f.key(access.KeyInput{Scopes: in.Scopes, Environment: "test", RequireSandboxHeader: true})
+	c := must(f.Authenticate(t.Context(), access.Credentials{Key: strict.Secret, Environment: "sandbox"}))(t)
+	made := must(f.CreateKey(t.Context(), c, in))(t)
+	for _, header := range []string{"", "live", "production"} {
+		f.want(f.admit(made.Secret, "X-Env", header), fault.SandboxHeaderRequired)
+	}
+	f.want(second(f.RotateKey(t.Context(), c, lax.ID, access.RotateInput{})), fault.InsufficientScope)
+}
+
+func TestALargerPlanDoesNotTakeAKeyPastItsMaker(t *testing.T) {
+	f := start(t)
+	f.plan("free")
+	maker := f.caller(f.key(access.KeyInput{Scopes: f.TenantScopes(), RateLimitPerMinute: new(100)}).Secret)
+	made := must(f.CreateKey(t.Context(), maker, access.KeyInput{Name: "k"}))(t)
+	f.plan("enterprise")
+	if limit := f.caller(made.Secret).Profile().RateLimitPerMinute; limit == nil || *limit != 60 {
+		t.Errorf("its limit is %v", limit)
+	}
+}
+
+func TestAnErasedTenantsIDLeavesTheListOfChanges(t *testing.T) {
+	f := start(t)
+	other, key := f.otherNode(), f.key(access.KeyInput{})
+	other.want(other.admit(key.Secret), "")
+	f.plan("pro")
+	f.want(f.EraseTenant(t.Context(), f.operator(""), "acme"), "")
+	if f.count(`access_changes WHERE 'acme' = ANY (tenants)`) != 0 {
+		t.Error("it is still there")
+	}
+	testkit.Eventually(t, "the other node to refuse the key", func() bool { return fault.Is(other.admit(key.Secret), fault.Unauthorized) })
+}
+
+func TestAnOldScopeNameCanStandForSeveral(t *testing.T) {
+	f := start(t, func(cfg *access.Config) {
+		cfg.ExtraScopes, cfg.ScopeAliases = []string{"tasks:write"}, []string{"admin=tasks:write", "admin=webhooks:manage"}
+	})
+	if got := f.key(access.KeyInput{Scopes: []string{"admin"}}).Scopes; !slices.Equal(got, []string{"tasks:write", "webhooks:write"}) {
+		t.Errorf("the key has %v", got)
 	}
 }

@@ -30,12 +30,24 @@ var planLimits = map[string]limits{
 func (k *keyRow) limitsUnder(plan string) limits {
 	ceiling := planLimits[plan]
 	pick := func(own, ceiling int) int {
-		if !k.abovePlan && exceeds(own, ceiling) {
-			return ceiling
+		if k.abovePlan {
+			return cmp.Or(own, ceiling)
 		}
-		return cmp.Or(own, ceiling)
+		return lower(own, ceiling)
 	}
 	return limits{pick(k.limits.requests, ceiling.requests), pick(k.limits.changes, ceiling.changes)}
+}
+
+// within returns the lower of each pair of limits.
+func (l limits) within(ceiling limits) limits {
+	return limits{lower(l.requests, ceiling.requests), lower(l.changes, ceiling.changes)}
+}
+
+func lower(limit, ceiling int) int {
+	if exceeds(limit, ceiling) {
+		return ceiling
+	}
+	return limit
 }
 
 // exceeds reports whether limit allows more than ceiling does.

@@ -48,14 +48,14 @@ func (s Scope) includes(other Scope) bool {
 // scopeBook knows this installation's scopes and their other names.
 type scopeBook struct {
 	all     []Scope
-	aliases map[Scope]Scope
+	aliases map[Scope][]Scope
 }
 
 func newScopeBook(extra, aliases []string) (*scopeBook, error) {
-	book := &scopeBook{all: slices.Clone(builtInScopes), aliases: map[Scope]Scope{"webhooks:manage": WebhooksWrite}}
+	book := &scopeBook{all: slices.Clone(builtInScopes), aliases: map[Scope][]Scope{"webhooks:manage": {WebhooksWrite}}}
 	for _, name := range extra {
-		switch scope := book.current(name); {
-		case scope == "" || slices.Contains(book.all, scope):
+		switch scope := Scope(fold(name)); {
+		case scope == "" || book.knows(name):
 		case !scopeName.MatchString(string(scope)):
 			return nil, fmt.Errorf("SEALPOST_EXTRA_SCOPES: %q is not a scope name such as tasks:write", name)
 		default:
@@ -67,33 +67,35 @@ func newScopeBook(extra, aliases []string) (*scopeBook, error) {
 			continue
 		}
 		left, right, ok := strings.Cut(alias, "=")
-		old, target := Scope(fold(left)), book.current(right)
+		old := Scope(fold(left))
 		switch {
 		case !ok || !scopeName.MatchString(string(old)):
 			return nil, fmt.Errorf("SEALPOST_SCOPE_ALIASES: %q does not look like tasks:trigger=tasks:write", alias)
 		case slices.Contains(book.all, old):
 			return nil, fmt.Errorf("SEALPOST_SCOPE_ALIASES: %s is a scope, so it cannot be a name for another", old)
-		case !slices.Contains(book.all, target):
-			return nil, fmt.Errorf("SEALPOST_SCOPE_ALIASES: %q is not a scope; add it to SEALPOST_EXTRA_SCOPES", target)
+		case !book.knows(right):
+			return nil, fmt.Errorf("SEALPOST_SCOPE_ALIASES: %q is not a scope; add it to SEALPOST_EXTRA_SCOPES", fold(right))
 		}
-		book.aliases[old] = target
+		book.aliases[old] = append(book.aliases[old], book.current(right)...)
 	}
 	return book, nil
 }
 
-// current returns the name under which a scope goes today.
-func (b *scopeBook) current(name string) Scope {
+// current returns the scopes that a name stands for today. An old name may have become several.
+func (b *scopeBook) current(name string) []Scope {
 	scope := Scope(fold(name))
-	if target, ok := b.aliases[scope]; ok {
-		return target
+	if targets, ok := b.aliases[scope]; ok {
+		return targets
 	}
-	return scope
+	return []Scope{scope}
 }
+
+func (b *scopeBook) knows(name string) bool { return slices.Contains(b.all, b.current(name)[0]) }
 
 // parse reads the scopes of a request. The result is never nil.
 func (b *scopeBook) parse(field string, names []string) ([]Scope, error) {
 	for _, name := range names {
-		if !slices.Contains(b.all, b.current(name)) {
+		if !b.knows(name) {
 			return nil, fault.Invalid(field, "%.100q is not a scope; the scopes are %s",
 				name, strings.Join(scopeNames(b.all), ", "))
 		}
@@ -108,8 +110,10 @@ func (b *scopeBook) stored(names []string) []Scope {
 	}
 	scopes := make([]Scope, 0, len(names))
 	for _, name := range names {
-		if scope := b.current(name); !slices.Contains(scopes, scope) {
-			scopes = append(scopes, scope)
+		for _, scope := range b.current(name) {
+			if !slices.Contains(scopes, scope) {
+				scopes = append(scopes, scope)
+			}
 		}
 	}
 	return scopes

@@ -38,7 +38,7 @@ var (
 )
 
 // AdmitSession returns the caller behind r's session cookie. Unless the method is GET or HEAD it
-// also checks r's origin and CSRF token and charges the limit on changes; it parses the form for
+// also checks r's origin and CSRF token and charges the rate limits; it parses the form for
 // that, so limit the body first. No session, or one that ended, is UNAUTHORIZED or TOKEN_EXPIRED.
 // Each page still needs [Caller.Space] or [Caller.Require].
 func (s *Service) AdmitSession(r *http.Request) (*Caller, error) {
@@ -50,7 +50,7 @@ func (s *Service) AdmitSession(r *http.Request) (*Caller, error) {
 		return nil, err
 	}
 	if !safeMethod(r) {
-		if _, err := s.take(r.Context(), counterKey{c.subject, true}, c.limits.changes); err != nil {
+		if _, err := s.charge(r.Context(), c, true); err != nil {
 			return nil, err
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
 )
 
@@ -171,5 +172,27 @@ func TestAnOperatorsSwitchShowsOnEveryNodeAtOnceAndVoidsOpenForms(t *testing.T) 
 	f.want(f.EraseTenant(t.Context(), f.operator(""), "acme"), "")
 	if got := f.session(after); got.Tenant() != "" {
 		t.Errorf("the session is still in %q", got.Tenant())
+	}
+}
+
+func TestALinkKeepsToTheLimitOfTheOperatorKeyAndDoesNotShowThatKey(t *testing.T) {
+	f := start(t)
+	f.plan("enterprise")
+	ctx := t.Context()
+	limited := must(f.CreateKey(ctx, f.operator(""), access.KeyInput{Name: "k", Scopes: f.Scopes(), RateLimitPerMinute: new(5)}))(t)
+	maker := must(f.Authenticate(ctx, access.Credentials{Key: limited.Secret, Tenant: "acme"}))(t)
+	b := f.followLink(maker, access.LinkInput{Scopes: []string{"keys:write", "logs:read"}})
+	c := f.session(b)
+	f.want(second(f.CreateKey(ctx, c, access.KeyInput{Name: "k", Scopes: []string{}})), fault.InsufficientScope)
+	got := parallel(8, func(int) error { return second(f.AdmitSession(b.request("POST", access.CSRFHeader, c.CSRFToken()))) })
+	if !maps.Equal(got, map[fault.Code]int{"": 5, fault.RateLimited: 3}) {
+		t.Errorf("changes in the console: %v", got)
+	}
+
+	f.Record(c, b.request("GET"), access.Outcome{Status: http.StatusOK})
+	f.want(f.Flush(ctx), "")
+	shown := func(c *access.Caller) string { return must(f.History(ctx, c, page.Request{}))(t).Data[0].KeyPrefix }
+	if me := c.Profile(); me.KeyPrefix+me.KeyID != "" || shown(c) != "operator" || shown(maker) != limited.Prefix {
+		t.Errorf("the customer sees %+v and %q, and the operator %q", me, shown(c), shown(maker))
 	}
 }

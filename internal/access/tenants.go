@@ -210,7 +210,7 @@ func (s *Service) EraseTenant(ctx context.Context, c *Caller, id string) error {
 	if checkTenantID(id) != nil {
 		return fault.Missing("tenant")
 	}
-	err := s.cache.change(ctx, id, func(tx pgx.Tx) error {
+	err := s.cache.erase(ctx, id, func(tx pgx.Tx) error {
 		_, err := oneTenant(tx.Query(ctx,
 			`SELECT `+tenantColumns+` FROM sealpost.tenants WHERE id = $1 FOR NO KEY UPDATE`, id))
 		if err != nil {

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"os"
 	"runtime"
 	"time"
@@ -49,6 +50,8 @@ func (c *serveCommand) check() error {
 // runNode starts a node, calls started, and serves until ctx ends. A signal during the start is no error.
 func runNode(ctx context.Context, cfg server.Config, started func(*server.Node) error) error {
 	defer runtime.KeepAlive(heapFloor())
+	slog.SetDefault(cfg.Logger)
+	warnOfUnknownSettings(cfg.Logger)
 	traces, err := telemetry.Traces(ctx, cfg.Version, cfg.Logger)
 	if err != nil {
 		return err

@@ -4,14 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
-	"runtime/debug"
 	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -64,7 +63,7 @@ func (h *Handler) handler(rt route) http.Handler {
 func (v *visit) run(rt route, places *places) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+			err = contain.Caught(v.Logger.With("request_id", access.RequestID(v.w)), "a console request", cause)
 		}
 	}()
 	if rt.scope == public {

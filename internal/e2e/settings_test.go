@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 
@@ -49,5 +50,16 @@ func TestTheManualListsEverySetting(t *testing.T) {
 	help := names(run(t, nil, "serve", "--help").stdout + run(t, nil, "dev", "--help").stdout)
 	if documented := names(string(manual)); len(help) == 0 || !slices.Equal(documented, help) {
 		t.Errorf("the manual has\n%v\nand --help has\n%v", documented, help)
+	}
+}
+
+func TestAMisspeltSettingGetsAWarningWithoutItsValue(t *testing.T) {
+	t.Parallel()
+	node := testnode.Serve(t, pgtest.MigratedURL(t), "SEALPOST_RETENTON=CANARY", "SEALPOST_API_KEY=for-the-client",
+		"SEALPOST_PORT=tcp://sealpost:8071", "SEALPOST_SERVICE_HOST=sealpost", "SEALPOST_PORT_8071_TCP_PROTO=tcp")
+	log := node.Log.String()
+	if !strings.Contains(log, `"variable":"SEALPOST_RETENTON","did_you_mean":"SEALPOST_RETENTION"`) ||
+		strings.Count(log, `"WARN"`) != 1 || strings.Contains(log, "CANARY") {
+		t.Error(log)
 	}
 }

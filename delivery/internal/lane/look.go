@@ -83,6 +83,10 @@ func (h *holder) look(ctx context.Context) error {
 				return err
 			}
 		}
+		if outside := h.current.outside(got.items); outside != nil {
+			h.target.Store(nil) // so that the next step looks again
+			return SkipOutside(ctx, h.cfg.DB, h.id, h.current.version, outside)
+		}
 		h.target.Store(h.current)
 		h.accept(m, got, asked)
 		return nil

@@ -13,6 +13,16 @@ import (
 
 const exhaustedAlertGap = time.Minute
 
+const (
+	failingAlert   = "webhook.failing"
+	recoveredAlert = "webhook.recovered"
+	disabledAlert  = "webhook.disabled"
+	exhaustedAlert = "delivery.exhausted"
+)
+
+// Alerts lists the names of the events that Sealpost publishes about a subscription.
+var Alerts = []string{failingAlert, recoveredAlert, disabledAlert, exhaustedAlert}
+
 // reports is what the holder has yet to tell the subscription's row and the operator.
 type reports struct {
 	health string // as stored
@@ -95,14 +105,14 @@ func (h *holder) storeReports(ctx context.Context, tx pgx.Tx, next grant, health
 	switch {
 	case disable:
 		changed, failure := h.cfg.Subscriptions.Disable(ctx, tx, t.Route, h.reports.disable)
-		err = raise("webhook.disabled", alert{Reason: h.reports.disable}, changed, failure)
+		err = raise(disabledAlert, alert{Reason: h.reports.disable}, changed, failure)
 	case health != h.reports.health:
-		event := map[string]string{subscriptions.Failing: "webhook.failing", subscriptions.Healthy: "webhook.recovered"}[health]
+		event := map[string]string{subscriptions.Failing: failingAlert, subscriptions.Healthy: recoveredAlert}[health]
 		changed, failure := h.cfg.Subscriptions.SetHealth(ctx, tx, h.id, health)
 		err = raise(event, alert{FailingSince: h.state.FailingSince.UTC()}, changed, failure)
 	}
 	if r := h.reports.exhausted; r != nil {
-		err = raise("delivery.exhausted", alert{
+		err = raise(exhaustedAlert, alert{
 			DeliveryID: ids.Delivery(r.item.ID, h.id), EventID: ids.Event(r.item.ID), Event: r.item.Name, Reason: r.ErrorMessage,
 		}, true, err)
 	}

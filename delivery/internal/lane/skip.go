@@ -6,6 +6,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/ids"
 )
 
 const skipLimit = 2000
@@ -23,16 +24,20 @@ func SkipSQL(picked string) string {
 	SELECT count(*) FROM taken`
 }
 
-// It passes over rows being logged, and so never waits; the holder looks again after those.
-var skipPending = db.Hot{SQL: SkipSQL(`
+// oldestPending is the start of a query: the first $3 deliveries of each kind of lane $1, and
+// whether the lane is at version $2. It passes over rows that are being logged, so it never waits;
+// the holder reads the queue again after those.
+const oldestPending = `
 	WITH current AS (SELECT FROM sealpost.lanes WHERE subscription_id = $1 AND version = $2),
 	new AS (
-		SELECT ctid FROM sealpost.queue WHERE subscription_id = $1 AND next_attempt_at IS NULL
+		SELECT ctid, event_id FROM sealpost.queue WHERE subscription_id = $1 AND next_attempt_at IS NULL
 		ORDER BY seq LIMIT $3 FOR UPDATE SKIP LOCKED),
 	tried AS (
-		SELECT ctid FROM sealpost.queue WHERE subscription_id = $1 AND next_attempt_at IS NOT NULL
-		ORDER BY seq LIMIT $3 FOR UPDATE SKIP LOCKED)
-	SELECT * FROM (TABLE new UNION ALL TABLE tried) picked WHERE EXISTS (TABLE current) LIMIT $3`)}
+		SELECT ctid, event_id FROM sealpost.queue WHERE subscription_id = $1 AND next_attempt_at IS NOT NULL
+		ORDER BY seq LIMIT $3 FOR UPDATE SKIP LOCKED)`
+
+var skipPending = db.Hot{SQL: SkipSQL(oldestPending + `
+	SELECT ctid FROM (TABLE new UNION ALL TABLE tried) picked WHERE EXISTS (TABLE current) LIMIT $3`)}
 
 // Skip marks a batch of a stopped subscription's pending deliveries as skipped, unless its lane
 // has left that version, and reports whether more may remain.
@@ -40,4 +45,18 @@ func Skip(ctx context.Context, q db.Batcher, id, version int64) (more bool, err 
 	var count int
 	err = skipPending.Run(ctx, q, func(rows pgx.Rows) error { return rows.Scan(&count) }, id, version, skipLimit)
 	return count == skipLimit, err
+}
+
+var skipOutside = db.Hot{SQL: SkipSQL(oldestPending + `,
+	named AS (
+		SELECT ctid, event_id FROM sealpost.queue
+		WHERE space_id = (SELECT space_id FROM sealpost.subscriptions WHERE id = $1)
+			AND event_id = ANY ($4::uuid[]) AND subscription_id + 0 = $1 FOR UPDATE SKIP LOCKED)
+	SELECT ctid FROM (TABLE new UNION ALL TABLE tried UNION ALL TABLE named) picked
+	WHERE EXISTS (TABLE current) AND sealpost.outside_accounts($1, event_id)`)}
+
+// SkipOutside is Skip for the deliveries of events whose account the subscription no longer has. It
+// goes through the oldest, and those of the named events.
+func SkipOutside(ctx context.Context, q db.Batcher, id, version int64, events []ids.Long) error {
+	return skipOutside.Run(ctx, q, nil, id, version, skipLimit, events)
 }

@@ -2,9 +2,11 @@ package lane
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -20,6 +22,17 @@ type target struct {
 func (t *target) stopped() bool { return t.deleted || t.Status == subscriptions.Disabled }
 
 func (t *target) sendable() bool { return t.Status == subscriptions.Active && !t.Suspended }
+
+// outside returns the events among items whose account the subscription has lost since they were
+// published. They must not be sent: a key that lacks that account may control the URL by now.
+func (t *target) outside(items []*item) (events []ids.Long) {
+	for _, it := range items {
+		if t.Accounts != nil && !it.isTest && !slices.Contains(t.Accounts, it.Account) {
+			events = append(events, it.ID)
+		}
+	}
+	return events
+}
 
 // pace returns the least time between two starts.
 func (t *target) pace() time.Duration {

@@ -119,6 +119,9 @@ func (p *Process) WaitFor(t testing.TB, output *Log, text string) {
 	})
 }
 
+// PID returns the process's id.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Signal sends a signal, such as SIGSTOP.
 func (p *Process) Signal(t testing.TB, signal os.Signal) {
 	t.Helper()

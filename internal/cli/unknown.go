@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"log/slog"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+// Kubernetes sets these in every pod, for each service whose name starts with "sealpost".
+var serviceVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_.+)?|PORT(_\d+_(TCP|UDP).*)?)$`)
+
+// unknownSetting is a variable that has our prefix and that no command reads.
+type unknownSetting struct {
+	name string
+	// meant is the setting with nearly that name, or "".
+	meant string
+}
+
+func unknownSettings() (unknown []unknownSetting) {
+	var known []string
+	_ = kong.Visit(newParser(&commands{}).Model, func(visited kong.Visitable, next kong.Next) error { // fails only if this does
+		if flag, ok := visited.(*kong.Flag); ok {
+			known = append(known, flag.Envs...)
+		}
+		return next(nil)
+	})
+	for _, entry := range os.Environ() {
+		name, _, _ := strings.Cut(entry, "=")
+		upper := strings.ToUpper(name)
+		if !strings.HasPrefix(upper, envPrefix+"_") || slices.Contains(known, name) || serviceVariable.MatchString(name) {
+			continue
+		}
+		const mostSlips = 3
+		nearest := slices.MinFunc(known, func(a, b string) int { return editDistance(upper, a) - editDistance(upper, b) })
+		if editDistance(upper, nearest) > mostSlips {
+			nearest = ""
+		}
+		unknown = append(unknown, unknownSetting{name, nearest})
+	}
+	return unknown
+}
+
+// warnOfUnknownSettings logs names only, as a value may be a secret.
+func warnOfUnknownSettings(log *slog.Logger) {
+	for _, setting := range unknownSettings() {
+		attrs := []any{"variable", setting.name}
+		if setting.meant != "" {
+			attrs = append(attrs, "did_you_mean", setting.meant)
+		}
+		log.Warn("ignoring a variable that is not one of Sealpost's settings", attrs...)
+	}
+}
+
+// editDistance counts the bytes to add, remove or replace to turn a into b.
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
