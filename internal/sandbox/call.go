@@ -42,7 +42,7 @@ type step struct {
 }
 
 // addTo appends the call's next jobs to a turn while they fit in room, which is in bytes.
-func (c *call) addTo(t turn, steps []step, room *int) (turn, []step) {
+func (c *call) addTo(tasks []task, steps []step, room *int) ([]task, []step) {
 	const taskOverhead = 1 << 10
 	for i := c.next; i < len(c.jobs) && *room > 0; i++ {
 		job := &c.jobs[i]
@@ -54,11 +54,11 @@ func (c *call) addTo(t turn, steps []step, room *int) (turn, []step) {
 			}
 		}
 		if task.Sources != nil {
-			t, c.inTurn = append(t, task), true
+			tasks, c.inTurn = append(tasks, task), true
 			*room -= taskOverhead + len(job.Data)
 		}
 	}
-	return t, steps
+	return tasks, steps
 }
 
 // record stores a step's result.

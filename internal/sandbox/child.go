@@ -46,11 +46,17 @@ type child struct {
 	memory   uint64
 	watchdog *time.Ticker
 
-	mu  sync.Mutex
-	out *gob.Encoder
-	// started is the processor time at which the present run began. Limit is 0 between runs.
+	mu        sync.Mutex
+	out       *gob.Encoder
+	run       watched
+	repliedAt time.Time
+}
+
+// watched is the run under way. It is zero between runs.
+type watched struct {
+	// started is the processor time at which it began.
 	started, limit time.Duration
-	repliedAt      time.Time
+	quick          bool
 }
 
 // serve takes turns until the node closes its end of the pipes.
@@ -72,6 +78,9 @@ func serve(memory uint64) error {
 			return err
 		}
 		c.watchdog.Reset(watchEvery)
+		for _, task := range t.Tasks {
+			warmUp[task.Kind]()
+		}
 		began, known := processorTime(), len(c.programs)
 		last := c.take(t, began)
 		if len(c.programs) > known || processorTime()-began > turnLength {
@@ -84,17 +93,20 @@ func serve(memory uint64) error {
 // take runs a turn. It sends every reply but the last, which it returns.
 func (c *child) take(t turn, began time.Duration) (last reply) {
 	now := began
-	for i, task := range t {
+	for i, task := range t.Tasks {
 		run := c.programs.on(task.Kind, task.Input)
 		for j, source := range task.Sources {
 			started, limit := now, task.Kind.timeLimit(len(source)+len(task.Input.Data))
-			c.setLimit(started, limit)
+			if t.Quick {
+				limit = quickLimit(len(source), len(task.Input.Data))
+			}
+			c.setRun(watched{started, limit, t.Quick})
 			r := reply{Result: run(source)}
-			c.setLimit(0, 0)
+			c.setRun(watched{})
 			now = processorTime()
 			r.Took = now - started
 			// A task is cut in two only when it is slow, because its data must then be parsed again.
-			r.Last = now-began > limit || j == len(task.Sources)-1 && (i == len(t)-1 || now-began > turnLength)
+			r.Last = now-began > limit || j == len(task.Sources)-1 && (i == len(t.Tasks)-1 || now-began > turnLength)
 			if r.Last {
 				return r
 			}
@@ -113,10 +125,10 @@ func (c *child) tidy() bool {
 	return readMetric(live) <= mostKept
 }
 
-func (c *child) setLimit(started, limit time.Duration) {
+func (c *child) setRun(run watched) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.started, c.limit, c.repliedAt = started, limit, time.Now()
+	c.run, c.repliedAt = run, time.Now()
 }
 
 func (c *child) reply(r reply) {
@@ -138,14 +150,16 @@ func (c *child) send(r reply) {
 func (c *child) watch() {
 	for range c.watchdog.C {
 		c.mu.Lock()
-		took := processorTime() - c.started
+		took := processorTime() - c.run.started
 		stop := func(message string) {
 			c.send(reply{Result: Result{Outcome: Stopped, Message: message}, Took: took, Last: true, Exiting: true})
 		}
 		switch {
-		case c.limit == 0:
-		case took > c.limit:
-			stop(fmt.Sprintf("it ran for more than %v, and was stopped", c.limit.Truncate(10*time.Millisecond)))
+		case c.run.limit == 0:
+		case took > c.run.limit && c.run.quick:
+			c.send(reply{TooSlow: true, Took: took, Last: true, Exiting: true})
+		case took > c.run.limit:
+			stop(fmt.Sprintf("it ran for more than %v, and was stopped", c.run.limit.Truncate(10*time.Millisecond)))
 		case memoryInUse() > c.memory:
 			stop(outOfMemory)
 		case time.Since(c.repliedAt) > heartbeatEvery:

@@ -11,13 +11,13 @@ import (
 )
 
 const (
-	// Tenants whose logic has been slow lately share one process. The others have two, so that one
-	// is free while a tenant turns out to be slow.
+	// Tenants whose logic has been slow lately share one process. The others have two, where a run
+	// that turns out to be slow is ended, to be made again in the first.
 	quickProcesses, slowProcesses = 2, 1
 	// The slow tenants' process rests as long as it worked, up to this.
 	longestRest = 500 * time.Millisecond
 	// A slow tenant's call gives up when it has waited this long for a turn.
-	patience = slowdown * time.Second
+	patience = slowdown * 700 * time.Millisecond
 	// A process ends after this long without work.
 	idleLife = 5 * time.Minute
 	// pauseAfterFault keeps a process that cannot start from being tried in a tight loop.

@@ -3,6 +3,7 @@ package sandbox
 import (
 	"fmt"
 	"strings"
+	"sync"
 
 	"github.com/sealpost/sealpost/internal/sandbox/filter"
 	"github.com/sealpost/sealpost/internal/sandbox/schema"
@@ -14,6 +15,12 @@ type programs map[programKey]any
 type programKey struct {
 	kind   Kind
 	source string
+}
+
+// warmUp sets each language's library up on first use, so that no program is charged for that.
+var warmUp = [...]func(){
+	Filter: sync.OnceFunc(func() { _, _ = filter.Compile(`data.a.exists(x, x.b > 1 && x.c in ["d"])`) }),
+	Schema: sync.OnceFunc(func() { _, _ = schema.Compile(`{}`) }),
 }
 
 // on returns a function that runs programs of one kind on the input.

@@ -6,7 +6,11 @@ import "time"
 // by one and in order, so the first without an answer is the one at fault if the child dies.
 
 // turn is one tenant's work for a child.
-type turn []task
+type turn struct {
+	Tasks []task
+	// Quick gives each run only its quickLimit, because other tenants need this process soon.
+	Quick bool
+}
 
 // task is what remains of one Job.
 type task struct {
@@ -21,6 +25,8 @@ type reply struct {
 	Heartbeat bool
 	Result    Result
 	Took      time.Duration
+	// TooSlow says that the run passed its quickLimit. That is no verdict, and there is no Result.
+	TooSlow bool
 	// Last ends the turn, whether or not programs remain.
 	Last bool
 	// Exiting says that the child takes no further turn.

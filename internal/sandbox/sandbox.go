@@ -34,6 +34,12 @@ func (k Kind) timeLimit(size int) time.Duration {
 	return slowdown * (base + base/(1<<20)*time.Duration(size))
 }
 
+// quickLimit returns how long a run may hold up the tenants whose logic is quick. It leaves room for
+// compiling the program and parsing the data.
+func quickLimit(sourceSize, dataSize int) time.Duration {
+	return slowdown * (15*time.Millisecond + 2*time.Microsecond*time.Duration(sourceSize) + 200*time.Nanosecond*time.Duration(dataSize))
+}
+
 // Program is a user's logic. Keep one for as long as its text is in use, because it remembers
 // having been stopped.
 type Program struct {

@@ -169,6 +169,17 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 	}
 }
 
+func TestARunTooSlowForTheQuickProcessesGetsItsVerdictInTheSlowOne(t *testing.T) {
+	t.Parallel()
+	p := newPool(t)
+	want(t, outcomes(t, p, "a", Schema, job(`[1e999999,1e999999]`, program(`{"items":{"type":"integer"}}`))), "P")
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.slow.unstarted != 0 || p.Stops()+p.Faults() != 0 {
+		t.Errorf("%d slow processes are unused, after %d stops and %d faults", p.slow.unstarted, p.Stops(), p.Faults())
+	}
+}
+
 func TestAPoolWithoutWorkStartsNothingAndAClosedOneRefuses(t *testing.T) {
 	t.Parallel()
 	p := New(Config{})

@@ -36,12 +36,12 @@ func (t *tenant) full() bool {
 }
 
 // nextTurn returns the start of the tenant's work, and the step that each reply will answer.
-func (t *tenant) nextTurn() (work turn, steps []step) {
+func (t *tenant) nextTurn() (tasks []task, steps []step) {
 	room := 128 << 10
 	for _, c := range t.calls {
-		work, steps = c.addTo(work, steps, &room)
+		tasks, steps = c.addTo(tasks, steps, &room)
 	}
-	return work, steps
+	return tasks, steps
 }
 
 // charge adds a turn to the tenant's debt, and returns the time that was not free.
@@ -53,7 +53,7 @@ func (t *tenant) charge(steps []step, replies []reply) (excess time.Duration) {
 			free += freePerJob + freePerByte*time.Duration(len(steps[i].job.Data))
 		}
 		excess += r.Took
-		stopped = stopped || r.Result.Outcome == Stopped
+		stopped = stopped || r.TooSlow || r.Result.Outcome == Stopped
 	}
 	excess = max(excess-free, 0)
 	owed := max(time.Until(t.owedUntil), 0) + debtFactor*excess

@@ -50,13 +50,13 @@ func (w *worker) takeTurn() (*tenant, turn, []step) {
 		t := q.waiting[0]
 		q.waiting = q.waiting[1:]
 		if len(t.calls) > 0 {
-			work, steps := t.nextTurn()
-			return t, work, steps
+			tasks, steps := t.nextTurn()
+			return t, turn{Tasks: tasks, Quick: q == &w.quick}, steps
 		}
 		w.retire(t)
 	}
 	w.queue.idle = append(w.queue.idle, w.woken)
-	return nil, nil, nil
+	return nil, turn{}, nil
 }
 
 // awaitWork reports false once the pool is closed.
