@@ -57,6 +57,15 @@ linters:
               desc: the console calls the rules, not the reverse
             - pkg: github.com/sealpost/sealpost/internal/server
               desc: only commands start a node
+        users-logic:
+          files: ["$all", "!${base-path}/internal/sandbox/**", "!$test"]
+          deny:
+            - pkg: cel.dev/cel-go
+              desc: users' logic runs in package sandbox
+            - pkg: github.com/santhosh-tekuri/jsonschema
+              desc: users' logic runs in package sandbox
+            - pkg: github.com/sealpost/sealpost/internal/sandbox/schema
+              desc: users' logic runs in package sandbox
         test-helpers:
           files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/internal/pgtest/**"]
           deny:

@@ -72,8 +72,7 @@ func findDelivery(ctx context.Context, tx pgx.Tx, space tenancy.Space, id string
 // Delivery returns one delivery with its payload and attempts.
 func (s *Service) Delivery(ctx context.Context, space tenancy.Space, id string) (d Detail, err error) {
 	// One snapshot, so that the count, the status and the attempts agree.
-	snapshot := pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
-	err = pgx.BeginTxFunc(ctx, s.db, snapshot, func(tx pgx.Tx) error {
+	err = s.db.Snapshot(ctx, func(tx pgx.Tx) error {
 		var key deliveryKey
 		if d.Delivery, key, err = findDelivery(ctx, tx, space, id); err != nil {
 			return err

@@ -38,7 +38,7 @@ func (s *Service) Feed(ctx context.Context, space tenancy.Space, p page.Request)
 
 // FeedEnd returns the cursor that follows the newest event.
 func (s *Service) FeedEnd(ctx context.Context, space tenancy.Space) (string, error) {
-	end, err := s.feedEnd(ctx, space)
+	end, err := s.feedEnd(ctx, space, 0)
 	return feedCursor(space.ID, end), err
 }
 
@@ -75,12 +75,10 @@ func (s *Service) Follow(ctx context.Context, space tenancy.Space, cursor string
 
 // feed returns the events after a position, and the position to go on from.
 func (s *Service) feed(ctx context.Context, space tenancy.Space, after int64, size int) (events []Event, next int64, more bool, err error) {
-	end, err := s.feedEnd(ctx, space)
+	end, err := s.feedEnd(ctx, space, after)
 	switch {
 	case err != nil:
 		return nil, 0, false, err
-	case after > end:
-		return nil, 0, false, fault.Invalid("cursor", "is ahead of the feed; was the database restored from a backup?")
 	case after == end:
 		return []Event{}, end, false, nil
 	}
@@ -92,11 +90,20 @@ func (s *Service) feed(ctx context.Context, space tenancy.Space, after int64, si
 	return events, end, more, err
 }
 
-// feedEnd returns a number up to which every event has committed.
-func (s *Service) feedEnd(ctx context.Context, space tenancy.Space) (end int64, err error) {
-	err = s.db.QueryRow(ctx, `SELECT seq FROM sealpost.spaces WHERE id = $1`, space.ID).Scan(&end)
-	if errors.Is(err, pgx.ErrNoRows) {
+// feedEnd returns a number up to which every event has committed. It refuses a position that this
+// feed has never had: one beyond its end, or in a gap that its numbers jumped over after a restore.
+func (s *Service) feedEnd(ctx context.Context, space tenancy.Space, position int64) (end int64, err error) {
+	var inGap bool
+	err = s.db.QueryRow(ctx, `
+		SELECT seq, coalesce((
+			SELECT $2 <= through FROM sealpost.feed_gaps WHERE space_id = $1 AND after < $2 ORDER BY after DESC LIMIT 1), false)
+		FROM sealpost.spaces WHERE id = $1`, space.ID, position).Scan(&end, &inGap)
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
 		return 0, fault.Missing("tenant")
+	case err == nil && (inGap || position > end):
+		return 0, fault.Invalid("cursor", "is from events that this database does not have; was it restored from a backup? "+
+			"Read again from an older cursor, or from none")
 	}
 	return end, err
 }

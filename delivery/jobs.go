@@ -22,19 +22,16 @@ type subject struct {
 
 type (
 	laneJob    struct{ subject } // a subscription
-	outboxJob  struct{ subject } // a space
 	replayJob  struct{ subject } // a row of replays
 	erasureJob struct{ subject } // a space
 )
 
 func (laneJob) Kind() string    { return "lane" }
-func (outboxJob) Kind() string  { return "outbox" }
 func (replayJob) Kind() string  { return "replay" }
 func (erasureJob) Kind() string { return "erasure" }
 
 const (
-	outboxQueue = "outbox"
-	taskQueue   = "tasks"
+	taskQueue = "tasks"
 	// Past a lane's time slice and its last attempts. A task cut off here is taken up again.
 	jobTimeout = lane.MaxSlice + 5*time.Minute
 	// Finished jobs are not the log.
@@ -45,9 +42,6 @@ func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 	workers := river.NewWorkers()
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[laneJob]) error {
 		return s.lanes.Hold(ctx, job.Args.ID, job.Queue)
-	}))
-	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[outboxJob]) error {
-		return s.task(ctx, job.Args.ID, s.drainOutbox)
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[replayJob]) error {
 		return s.task(ctx, job.Args.ID, s.runReplay)
@@ -70,7 +64,6 @@ func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 		Queues: map[string]river.QueueConfig{
 			lane.Queue:     {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: promptly},
 			lane.SlowQueue: {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: eventually},
-			outboxQueue:    {MaxWorkers: 64, FetchPollInterval: promptly},
 			taskQueue:      {MaxWorkers: 4, FetchPollInterval: eventually},
 		},
 		JobTimeout:                  jobTimeout,
@@ -98,23 +91,16 @@ func (s *Service) task(ctx context.Context, id int64, work func(context.Context,
 // its job failed.
 func (s *Service) resumeTasks(ctx context.Context) error {
 	_, err := s.db.Exec(ctx, `
-		WITH RECURSIVE
+		WITH
 		replays AS (
 			UPDATE sealpost.replays SET touched_at = now() WHERE id IN (
 				SELECT id FROM sealpost.replays WHERE touched_at < now() - interval '10 seconds' FOR UPDATE SKIP LOCKED)
 			RETURNING id),
 		erasures AS (
 			UPDATE sealpost.erasures SET touched_at = now() WHERE touched_at < now() - interval '10 seconds'
-			RETURNING space_id),
-		outboxes AS ( -- the first row of each space
-			(SELECT space_id, created_at FROM sealpost.outbox ORDER BY space_id, id LIMIT 1)
-			UNION ALL
-			SELECT following.* FROM outboxes o, LATERAL (
-				SELECT space_id, created_at FROM sealpost.outbox WHERE space_id > o.space_id ORDER BY space_id, id LIMIT 1) following)
+			RETURNING space_id)
 		SELECT sealpost.enqueue('replay', $1, id) FROM replays
-		UNION ALL SELECT sealpost.enqueue('erasure', $1, space_id) FROM erasures
-		UNION ALL SELECT sealpost.enqueue('outbox', $2, space_id) FROM outboxes WHERE created_at < now() - interval '2 seconds'`,
-		taskQueue, outboxQueue)
+		UNION ALL SELECT sealpost.enqueue('erasure', $1, space_id) FROM erasures`, taskQueue)
 	return err
 }
 

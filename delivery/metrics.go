@@ -17,6 +17,7 @@ type metrics struct {
 	published prometheus.Counter
 	attempts  *prometheus.CounterVec
 	succeeded prometheus.Counter
+	postponed prometheus.Counter
 	duration  prometheus.Histogram
 }
 
@@ -28,6 +29,9 @@ func newMetrics() *metrics {
 		attempts: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "sealpost_attempts_total", Help: "Attempts that this node made, by result: succeeded, or the error's code.",
 		}, []string{"result"}),
+		postponed: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "sealpost_attempts_postponed_total", Help: "Attempts that a fault on this side, such as a proxy that is down, kept from being made.",
+		}),
 		duration: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "sealpost_attempt_duration_seconds", Help: "How long receivers took to answer.",
 			Buckets: []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60},
@@ -37,7 +41,20 @@ func newMetrics() *metrics {
 	return m
 }
 
-func (m *metrics) observe(r attempt.Result) {
+// observe counts an attempt, or tells the operator why it could not be made.
+func (s *Service) observe(r attempt.Result) {
+	const logEvery = 10 * time.Second
+	if !r.Interrupted {
+		s.metrics.count(r)
+	} else if r.OwnFault != "" {
+		s.metrics.postponed.Inc()
+		if last := s.ownFaultAt.Load(); (last == nil || time.Since(*last) > logEvery) && s.ownFaultAt.CompareAndSwap(last, new(time.Now())) {
+			s.cfg.Logger.Warn("deliveries wait, and spend no attempt, because of a fault on this side", "cause", r.OwnFault)
+		}
+	}
+}
+
+func (m *metrics) count(r attempt.Result) {
 	m.duration.Observe(r.Duration.Seconds())
 	if r.Succeeded() {
 		m.succeeded.Inc()
@@ -53,7 +70,7 @@ func (s *Service) registerMetrics(r prometheus.Registerer) error {
 	}
 	return errors.Join(
 		r.Register(s.metrics.published), r.Register(s.metrics.attempts), r.Register(s.metrics.duration),
-		r.Register(backlogCollector{s.db}),
+		r.Register(s.metrics.postponed), r.Register(backlogCollector{s.db}),
 		gauge("sealpost_lanes_held", "Subscriptions that this node is serving.", s.lanes.Held),
 		gauge("sealpost_attempts_in_flight", "Requests that this node has under way.", s.lanes.InFlight),
 	)

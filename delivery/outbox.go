@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
-	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -49,44 +48,40 @@ var readOutbox = db.Hot{SQL: `
 		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT $2) oldest) sized
 	WHERE bytes_before < 4 << 20 ORDER BY id`}
 
-// drainOutbox fans out what was published in SQL for one space. Nodes may do so at the same time:
-// each takes the oldest rows, and the commit that stores an event removes its row.
-func (s *Service) drainOutbox(ctx context.Context, spaceID int64) error {
-	return s.draining.do(spaceID, func() error {
-		err := s.drainThrough(ctx, spaceID, math.MaxInt64)
-		if fault.Is(err, fault.NotFound) { // the tenant was erased while the transaction was open
-			return s.runErasure(ctx, spaceID)
-		}
-		return err
-	})
+// drain moves one space's events from the outbox to the log, a batch at a time.
+type drain struct {
+	*Service
+	spaceID int64
+	size    int
 }
 
-// drainThrough stores the outbox's events until none is left whose row is last or earlier.
-func (s *Service) drainThrough(ctx context.Context, spaceID, last int64) error {
-	for size := firstOutboxBatch; ; {
-		var events []fanout.Event
-		err := readOutbox.Run(ctx, s.db, func(rows pgx.Rows) error {
-			var e fanout.Event
-			err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
-			events = append(events, e)
-			return err
-		}, spaceID, size)
-		if err != nil || len(events) == 0 || events[0].OutboxID > last {
-			return err
-		}
-		start := time.Now()
-		switch err := s.storeFromOutbox(ctx, spaceID, events); {
-		case errors.Is(err, fanout.ErrTaken):
-		case err == nil:
-			if time.Since(start) < quickOutboxBatch {
-				size = min(2*size, largestOutboxBatch)
-			}
-		case len(events) == 1 || ctx.Err() != nil || fault.Is(err, fault.NotFound):
-			return err
-		default:
-			size = max(1, len(events)/4)
-		}
+func newDrain(s *Service, spaceID int64) *drain { return &drain{s, spaceID, firstOutboxBatch} }
+
+// step stores the oldest rows. It reports false if none is left whose id is last or lower, and with an error.
+func (d *drain) step(ctx context.Context, last int64) (more bool, err error) {
+	var events []fanout.Event
+	err = readOutbox.Run(ctx, d.db, func(rows pgx.Rows) error {
+		var e fanout.Event
+		err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.Data)
+		events = append(events, e)
+		return err
+	}, d.spaceID, d.size)
+	if err != nil || len(events) == 0 || events[0].OutboxID > last {
+		return false, err
 	}
+	start := time.Now()
+	switch err := d.storeFromOutbox(ctx, d.spaceID, events); {
+	case errors.Is(err, fanout.ErrTaken):
+	case err == nil:
+		if time.Since(start) < quickOutboxBatch {
+			d.size = min(2*d.size, largestOutboxBatch)
+		}
+	case len(events) == 1 || ctx.Err() != nil || fault.Is(err, fault.NotFound):
+		return false, err
+	default:
+		d.size = max(1, len(events)/4)
+	}
+	return true, nil
 }
 
 // storeFromOutbox gives up on a batch that takes too long. One event gets as long as its filters need.
@@ -112,42 +107,12 @@ func (s *Service) catchUp(ctx context.Context, spaceID int64) error {
 		}
 		if _, busy := s.catchingUp.LoadOrStore(spaceID, true); !busy {
 			defer s.catchingUp.Delete(spaceID)
-			return s.drainThrough(ctx, spaceID, last)
+			for d := newDrain(s, spaceID); ; {
+				if more, err := d.step(ctx, last); !more {
+					return err
+				}
+			}
 		}
 		lane.Sleep(ctx, othersTurn)
 	}
-}
-
-// singleFlight runs one call per key at a time. A call that comes meanwhile returns at once, and
-// makes the running one go round again.
-type singleFlight struct {
-	mu    sync.Mutex
-	again map[int64]bool
-}
-
-func (f *singleFlight) do(key int64, fn func() error) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.again == nil {
-		f.again = map[int64]bool{}
-	}
-	_, running := f.again[key]
-	f.again[key] = true
-	if running {
-		return nil
-	}
-	defer delete(f.again, key)
-	for f.again[key] {
-		f.again[key] = false
-		if err := f.unlocked(fn); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f *singleFlight) unlocked(fn func() error) error {
-	f.mu.Unlock()
-	defer f.mu.Lock()
-	return fn()
 }

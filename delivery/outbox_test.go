@@ -42,7 +42,7 @@ func TestOnlyACommittedTransactionSendsItsEvents(t *testing.T) {
 	r.ok(inner.Rollback(r.ctx))
 	id := must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`{"go": 1.0}`), Account: "eu"}))
 	must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"test"`), Environment: "test"}))
-	equal(t, "jobs", must(pgx.CollectOneRow(must(tx.Query(r.ctx, `SELECT count(*) FROM sealpost.river_job WHERE kind = 'outbox'`)), pgx.RowTo[int])), 2)
+	equal(t, "rows", must(pgx.CollectOneRow(must(tx.Query(r.ctx, `SELECT count(*) FROM sealpost.outbox`)), pgx.RowTo[int])), 2)
 	r.ok(tx.Commit(r.ctx))
 
 	psql := exec.Command(pgtest.Tool(t, "psql"), "-v", "ON_ERROR_STOP=1", r.db.Config().ConnString())
@@ -200,4 +200,18 @@ func TestAnAlertIsAnEventOfTheOperator(t *testing.T) {
 	receiver, _ := r.tenant("operator").receiver(nil, `"format":"raw"`)
 	r.ok(r.Alert(r.ctx, "auth.burst", json.RawMessage(`{"failures":10}`)))
 	equal(t, "sent", bodies(receiver.Wait(t, 1)), `{"failures":10}`)
+}
+
+func TestAPublishInSQLNotifiesNobodyAndCanBePrepared(t *testing.T) {
+	t.Parallel()
+	r := startNode(t, migrated(t, pgtest.Server(t, "max_prepared_transactions=2").URL("postgres"))).tenant("acme")
+	receiver, _ := r.receiver(nil, `"format":"raw"`)
+	app := r.app()
+	for _, name := range []string{"1", "2"} { // PostgreSQL refuses to prepare a transaction that has notified
+		must(app.Exec(r.ctx, `BEGIN; SELECT sealpost.publish('acme', 'a', '`+name+`', idempotency_key => '`+name+`'); PREPARE TRANSACTION '`+name+`'`))
+	}
+	must(app.Exec(r.ctx, `COMMIT PREPARED '2'`))
+	equal(t, "sent", bodies(receiver.Wait(t, 1)), "2")
+	must(app.Exec(r.ctx, `COMMIT PREPARED '1'`))
+	equal(t, "sent", bodies(receiver.Wait(t, 2)), "2 1")
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -45,7 +46,8 @@ func (s *Service) Ping(ctx context.Context, space tenancy.Space, id string) (Det
 		EventID: ids.Event(e.ID), DeliveryID: deliveryID, Event: pingEvent, Number: 1, Body: attempt.BytesBody(e.Wrap(data)),
 	})
 	if r.Interrupted {
-		return Detail{}, fault.Busy("the test could not be sent; try again")
+		s.observe(r)
+		return Detail{}, fault.Busy("the test could not be sent, through no fault of the receiver's; try again")
 	}
 	status := Failed
 	if r.Succeeded() {
@@ -62,7 +64,7 @@ func (s *Service) Ping(ctx context.Context, space tenancy.Space, id string) (Det
 		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, response_status, started_at, duration_ms,
 			response_headers, response_body, response_truncated, raw, error_code, error_message)
 		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, '') FROM counted`,
-		space.ID, e.ID, subscription, pingEvent, data, ids.Time(e.ID), status, r.Status, r.StartedAt, r.Duration.Milliseconds(),
+		space.ID, e.ID, subscription, pingEvent, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
 		r.Headers, r.Body, r.Truncated, e.Raw, r.ErrorCode, r.ErrorMessage); err != nil {
 		return Detail{}, err
 	}

@@ -143,7 +143,7 @@ func (s *Service) store(ctx context.Context, spaceID int64, events []fanout.Even
 		carrier := propagation.MapCarrier{}
 		propagation.TraceContext{}.Inject(ctx, carrier)
 		for i := range events {
-			events[i].TraceParent = carrier["traceparent"]
+			events[i].Trace = carrier["traceparent"] + " " + carrier["tracestate"]
 		}
 	}
 	if err := s.writer.Write(ctx, spaceID, events); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -61,7 +62,7 @@ func (r Replay) complete() (Replay, error) {
 		return r, fault.Invalid("statuses", "cannot be empty; leave it out for failed and skipped")
 	}
 	// Never later than now, or a replay of successes would chase new events for ever.
-	if now := time.Now(); r.Until.IsZero() || r.Until.After(now) {
+	if now := clock.Now(); r.Until.IsZero() || r.Until.After(now) {
 		r.Until = now
 	}
 	r.Since, r.Until, r.Statuses = r.Since.UTC(), r.Until.UTC(), slices.Clone(r.Statuses)

@@ -7,6 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 )
@@ -20,7 +21,7 @@ var spacesWithOldEvents = db.Hot{SQL: `
 // applyRetention removes what has been finished for longer than the retention, in small batches.
 // Spaces take turns, so that a large one does not hold the others up.
 func (s *Service) applyRetention(ctx context.Context) error {
-	cutoff := time.Now().Add(-s.cfg.Retention)
+	cutoff := clock.Now().Add(-s.cfg.Retention)
 	if err := s.skipExpired(ctx, cutoff); err != nil {
 		return err
 	}
@@ -107,9 +108,12 @@ func (s *Service) skipExpired(ctx context.Context, cutoff time.Time) error {
 	return nil
 }
 
-// removeLeftovers removes the deleted subscriptions that the log no longer names.
+// removeLeftovers removes the deleted subscriptions that the log no longer names, and the jobs for
+// the outbox that nodes of data format 1 queue and no later node takes.
 func (s *Service) removeLeftovers(ctx context.Context, cutoff time.Time) error {
 	_, err := s.db.Exec(ctx, `
+		WITH jobs AS (
+			DELETE FROM sealpost.river_job WHERE state = 'available' AND queue = 'outbox' AND scheduled_at < now() - interval '1 minute')
 		DELETE FROM sealpost.subscriptions WHERE id IN (
 			SELECT id FROM sealpost.subscriptions s WHERE deleted_at < $1
 				AND NOT EXISTS (SELECT FROM sealpost.deliveries WHERE subscription_id = s.id)

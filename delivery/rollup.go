@@ -32,10 +32,12 @@ func (s *Service) withStats(ctx context.Context, sql string, args ...any) (rows 
 	return rows, err
 }
 
-// foldStats adds the changes that triggers have appended to the counts.
+// foldStats adds the changes that triggers have appended to the counts. It takes only as many as
+// fit well within a statement's deadline, and leaves the rest to its next turn.
 func (s *Service) foldStats(ctx context.Context) error {
 	_, err := s.withStats(ctx, `
-		WITH taken AS (DELETE FROM sealpost.stat_changes RETURNING *),
+		WITH taken AS (
+			DELETE FROM sealpost.stat_changes WHERE ctid = ANY (ARRAY(SELECT ctid FROM sealpost.stat_changes LIMIT 100000)) RETURNING *),
 		summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band, sum(count)

@@ -18,6 +18,7 @@ import (
 	"math/rand/v2"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -52,8 +53,12 @@ type Config struct {
 	// Brand is the middle of our header names; "Ariftly".
 	Brand   string
 	Version string
-	Proxy   *url.URL
-	RootCAs *x509.CertPool
+	// Proxy carries the attempts, except those to NoProxy. With ProxyResolves it gets receivers'
+	// names instead of their addresses.
+	Proxy         *url.URL
+	ProxyResolves bool
+	NoProxy       netguard.HostList
+	RootCAs       *x509.CertPool
 
 	// Retention is how long events and the log are kept; 30 days.
 	Retention time.Duration
@@ -93,6 +98,13 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+func (c Config) newSender() *attempt.Sender {
+	return attempt.NewSender(attempt.Config{
+		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, NoProxy: c.NoProxy, RootCAs: c.RootCAs,
+		Brand: c.Brand, Version: c.Version,
+	})
+}
+
 // Service is one node's share of delivery.
 type Service struct {
 	cfg       Config
@@ -105,7 +117,8 @@ type Service struct {
 	tracer    trace.Tracer
 	metrics   *metrics
 	followers followers
-	draining  singleFlight
+	// ownFaultAt is when the log last told of an attempt that could not be made.
+	ownFaultAt atomic.Pointer[time.Time]
 	// catchingUp holds the spaces whose outbox a request is draining.
 	catchingUp sync.Map
 
@@ -126,12 +139,10 @@ func New(cfg Config) (*Service, error) {
 		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
 		Limit: cfg.MaxSubscriptions, OnChange: subscriptionChanged,
 	})
-	s.sender = attempt.NewSender(attempt.Config{
-		Guard: cfg.Guard, Proxy: cfg.Proxy, RootCAs: cfg.RootCAs, Brand: cfg.Brand, Version: cfg.Version,
-	})
+	s.sender = cfg.newSender()
 	s.lanes = lane.NewRunner(lane.Config{
 		DB: cfg.DB, Subscriptions: s.subs, Sender: s.sender, Logger: cfg.Logger, Tracer: s.tracer,
-		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: alert, Observe: s.metrics.observe,
+		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: alert, Observe: s.observe,
 	})
 	s.writer = fanout.NewWriter(fanout.Config{
 		DB: cfg.DB, Subscriptions: s.subs, Logger: cfg.Logger, Node: node, CatchUp: s.catchUp,
@@ -179,6 +190,7 @@ func (s *Service) Start(ctx context.Context) error {
 	background, stop := context.WithCancel(context.Background())
 	s.stopBackground = stop
 	s.background.Go(func() { s.lanes.Run(background) })
+	s.background.Go(func() { s.pollOutbox(s.tasks) })
 	s.startUpkeep()
 	return nil
 }

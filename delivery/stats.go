@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -82,7 +83,7 @@ func (s *Service) Overview(ctx context.Context, space tenancy.Space, since time.
 
 // newStats lays out the buckets.
 func newStats(since time.Time) (stats Stats, err error) {
-	now := time.Now().UTC()
+	now := clock.Now().UTC()
 	if since.IsZero() {
 		since = now.Add(-defaultStatsSpan)
 	}
@@ -186,7 +187,7 @@ func (s *Service) readStats(ctx context.Context, space tenancy.Space, subscripti
 			stats.add(metric, band, count)
 		} else { // the backlog now, and its oldest
 			stats.Backlog += count
-			stats.BacklogAgeSeconds = max(stats.BacklogAgeSeconds, time.Since(*at).Round(time.Millisecond).Seconds())
+			stats.BacklogAgeSeconds = max(stats.BacklogAgeSeconds, clock.Now().Sub(*at).Round(time.Millisecond).Seconds())
 		}
 		return nil
 	})

@@ -30,7 +30,7 @@ func Up(ctx context.Context, databaseURL string) error {
 	return withMigrators(ctx, databaseURL, func(d *db.DB, river *rivermigrate.Migrator[pgx.Tx], ours *goose.Provider) error {
 		// The lock belongs to an open transaction, not to a session, so it holds behind PgBouncer.
 		return d.Tx(ctx, func(lock pgx.Tx) error {
-			if _, err := lock.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0;
+			if _, err := lock.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0;
 				SELECT pg_advisory_xact_lock(hashtextextended('sealpost.migrations', 0))`); err != nil {
 				return fmt.Errorf("lock for migration: %w", err)
 			}
@@ -57,7 +57,7 @@ func betweenTransactions(ctx context.Context, migrate func() error) error {
 	warnAt := time.Now().Add(3 * time.Second)
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		err := migrate()
-		if state := db.State(err); state != db.LockNotAvailable && state != db.Deadlock {
+		if state := db.State(err); state != db.LockNotAvailable && state != db.Deadlock && state != db.TooManyConnections {
 			return err
 		}
 		if time.Now().After(warnAt) {
@@ -96,7 +96,7 @@ func Check(ctx context.Context, databaseURL string) error {
 const versionTable = db.Schema + ".migrations"
 
 func withMigrators(ctx context.Context, url string, fn func(*db.DB, *rivermigrate.Migrator[pgx.Tx], *goose.Provider) error) error {
-	d, err := db.Open(ctx, url, db.Options{MaxConns: 4})
+	d, err := db.Open(ctx, url, db.Options{MaxConns: 2, Wait: 10 * time.Second, Deadline: 6 * time.Hour, LockTimeout: 100 * time.Millisecond})
 	if err != nil {
 		return err
 	}

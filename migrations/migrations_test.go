@@ -88,7 +88,8 @@ func TestOldSamplesOfContentGoAndNothingIsRewritten(t *testing.T) {
 	const (
 		samples = `SELECT count(*) FROM pg_stats s WHERE schemaname = 'sealpost' AND s::text ~ ('CANARY|' || encode('CANARY', 'hex'))`
 		storage = `SELECT string_agg(concat_ws(' ', relname, relfilenode, attname, attstorage, attcompression, attcollation), ',' ORDER BY relname, attname)
-			FROM pg_class c JOIN pg_attribute ON attrelid = c.oid WHERE relname ~ '^(events|attempts|outbox|idempotency_keys|queue)' AND relkind IN ('r', 'i')`
+			FROM pg_class c JOIN pg_attribute ON attrelid = c.oid WHERE relname ~ '^(events|attempts|outbox|idempotency_keys|queue)' AND relkind IN ('r', 'i')
+				AND attname <> 'trace_state'`
 	)
 	before := text(t, conn, storage)
 	if got := text(t, conn, samples); got != "2" {
@@ -103,5 +104,15 @@ func TestOldSamplesOfContentGoAndNothingIsRewritten(t *testing.T) {
 			t.Errorf("%s columns have samples after %s", got, when)
 		}
 		must(conn.Exec(t.Context(), `ANALYZE`))
+	}
+}
+
+func TestEveryTableCanBeChangedUnderAPublication(t *testing.T) {
+	t.Parallel()
+	if got := text(t, connect(t, pgtest.MigratedURL(t)), `
+		SELECT coalesce(string_agg(relname, ' '), '') FROM pg_class c
+		WHERE relnamespace = 'sealpost'::regnamespace AND relkind = 'r' AND relpersistence = 'p' AND relreplident <> 'f'
+			AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND (indisprimary OR indisreplident))`); got != "" {
+		t.Errorf("these need a primary key or REPLICA IDENTITY FULL: %s", got)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/patch"
@@ -174,4 +175,4 @@ func checkWord(field, value string, allowed ...string) error {
 func word(text string) string { return strings.ToLower(strings.TrimSpace(text)) }
 
 // now is rounded so that a time reads back from the database as it was written.
-func now() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }
+func now() time.Time { return clock.Now().UTC().Truncate(time.Microsecond) }

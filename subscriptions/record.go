@@ -9,6 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/ids"
 )
 
@@ -50,7 +51,7 @@ func (r *record) scan(row pgx.Row, more ...any) error {
 		return err
 	}
 	r.ID = ids.Subscription(r.id)
-	r.OldSecrets = slices.DeleteFunc(r.OldSecrets, func(s OldSecret) bool { return !s.ExpiresAt.After(time.Now()) })
+	r.OldSecrets = slices.DeleteFunc(r.OldSecrets, func(s OldSecret) bool { return !s.ExpiresAt.After(clock.Now()) })
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/patch"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -24,7 +25,7 @@ type Secret struct {
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
 }
 
-func (s Secret) expired() bool { return !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(time.Now()) }
+func (s Secret) expired() bool { return !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(clock.Now()) }
 
 // Rotation asks for a new signing secret.
 type Rotation struct {

@@ -23,7 +23,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,logic,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before growth."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before growth."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -75,6 +75,8 @@ var measures = []struct {
 	{"verify", true, (*bench).verification},
 	{"growth", false, (*bench).growth},
 	{"logic", false, (*bench).logicRates},
+	{"sql", false, (*bench).sqlLatency},
+	{"sql-cost", false, (*bench).sqlCost},
 	{"idle", false, (*bench).idle},
 	{"hanging", false, (*bench).hangingSmall},
 	{"hanging-large", false, (*bench).hangingLarge},

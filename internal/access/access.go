@@ -17,6 +17,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
@@ -61,7 +62,7 @@ type Config struct {
 	Retention time.Duration
 	// Logger defaults to slog's.
 	Logger *slog.Logger
-	// Now is the clock for expiry and rate limits; nil means time.Now.
+	// Now is the clock for expiry and rate limits; nil means the database's.
 	Now func() time.Time
 }
 
@@ -103,7 +104,7 @@ func New(database *db.DB, deliveries Deliveries, cfg Config) (*Service, error) {
 		bursts:     make(chan burst, maxWaitingBursts),
 	}
 	if s.now == nil {
-		s.now = time.Now
+		s.now = clock.Now
 	}
 	s.public, err = url.Parse(cfg.PublicURL)
 	if err == nil && cfg.PublicURL != "" {

@@ -140,3 +140,13 @@ func TestAThrottledAddressKeepsItsWorkingKeys(t *testing.T) {
 	f.pass(time.Minute)
 	f.want(f.admit(unknownKey), fault.Unauthorized)
 }
+
+func TestALimitStartsAnewAfterTheClockIsSetBack(t *testing.T) {
+	f := start(t)
+	key := f.key(access.KeyInput{RateLimitPerMinute: new(1)})
+	f.pass(time.Hour)
+	f.want(f.admit(key.Secret), "")
+	f.pass(-time.Hour)
+	f.want(f.admit(key.Secret), "")
+	f.want(f.admit(key.Secret), fault.RateLimited)
+}

@@ -123,13 +123,15 @@ func (s *Service) refill(ctx context.Context, key counterKey, minute int64, a *a
 	if a.limit > exactLimit {
 		block = max(1, min(a.served, (a.limit-a.taken)/blockShare))
 	}
-	// A node whose clock is behind adds to the newer minute and never resets it.
+	// A node whose clock is a little behind adds to the newer minute and does not reset it. A minute
+	// further ahead is from before the clock was set back, and would otherwise never end.
 	taken := a.limit + block // stands if the counter is full, which returns no row
 	err := s.db.QueryRow(ctx, `
 		INSERT INTO sealpost.rate_counters AS c (subject, changes, minute, used) VALUES ($1, $2, $3, $4)
 		ON CONFLICT (subject, changes) DO UPDATE
-		SET used = CASE WHEN c.minute < $3 THEN $4 ELSE c.used + $4 END, minute = greatest(c.minute, $3)
-		WHERE c.minute < $3 OR c.used < $5
+		SET used = CASE WHEN c.minute IN ($3, $3 + 1) THEN c.used + $4 ELSE $4 END,
+			minute = CASE WHEN c.minute = $3 + 1 THEN c.minute ELSE $3 END
+		WHERE c.minute NOT IN ($3, $3 + 1) OR c.used < $5
 		RETURNING used`, key.subject, key.changes, minute, block, a.limit).Scan(&taken)
 	if err := ignoreNoRows(err); err != nil {
 		return err

@@ -135,7 +135,7 @@ func (s *Service) updateTenant(ctx context.Context, id string, in TenantInput) (
 		return s.deliveries.TenantChanged(ctx, tx, id)
 	})
 	if errors.Is(err, errUnchanged) {
-		err = nil
+		err = s.db.Confirm(ctx)
 	}
 	return t, err
 }

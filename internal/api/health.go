@@ -4,15 +4,12 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
 	"github.com/go-chi/chi/v5"
 
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/fault"
 )
-
-const readyTimeout = 2 * time.Second
 
 // health is the reply of a check that passed.
 type health struct {
@@ -36,9 +33,7 @@ func healthRoutes(router *chi.Mux, ready func(context.Context) error) {
 		writeJSON(w, http.StatusOK, body)
 	}
 	able := func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), readyTimeout)
-		defer cancel()
-		switch err := ready(ctx); {
+		switch err := ready(r.Context()); {
 		case err == nil:
 			alive(w, r)
 		case errors.Is(err, errShuttingDown):

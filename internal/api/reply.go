@@ -19,7 +19,7 @@ import (
 const smallReply = 64 << 10
 
 var (
-	errDatabase = fault.Busy("the database cannot be reached or is too slow; try again shortly")
+	errDatabase = fault.Busy("the database is away, too slow, read-only or full; try again shortly")
 	errInternal = fault.New(fault.Internal, "Sealpost failed; its log has the cause under this request id")
 )
 

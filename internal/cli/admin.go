@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
+	"time"
 
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/db"
@@ -19,7 +21,7 @@ func (s databaseSetting) withDatabase(ctx context.Context, prepare func(context.
 	if err != nil {
 		return err
 	}
-	d, err := db.Open(ctx, url, db.Options{})
+	d, err := db.Open(ctx, url, db.Options{Wait: time.Duration(s.DatabaseWait), Logger: slog.Default()})
 	if err != nil {
 		return badSetting("database-url", "%w", err)
 	}

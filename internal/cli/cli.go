@@ -28,6 +28,7 @@ const (
 type commands struct {
 	Dev       devCommand       `cmd:"" group:"Server" set:"log_level=warn" set:"log_format=text" help:"Run everything on this machine, with a private PostgreSQL and no settings."`
 	Serve     serveCommand     `cmd:"" group:"Server" set:"log_level=info" set:"log_format=json" help:"Run a production node."`
+	Doctor    doctorCommand    `cmd:"" group:"Server" set:"log_level=info" set:"log_format=json" help:"Check the settings, the database, the master key and the proxy, and say what to change."`
 	Migrate   migrateCommand   `cmd:"" group:"Server" help:"Create or upgrade the tables."`
 	Bootstrap bootstrapCommand `cmd:"" group:"Server" help:"Migrate, and print a new operator key with every scope."`
 	MasterKey masterKeyCommand `cmd:"" group:"Server" help:"Make or rotate the key that encrypts stored secrets."`
@@ -69,6 +70,7 @@ func newParser(root *commands, options ...kong.Option) *kong.Kong {
 		kong.Description("Sealpost delivers signed webhooks. Start with `sealpost dev`."),
 		client.Variables(envPrefix),
 		kong.DefaultEnvars(envPrefix),
+		kong.Resolvers(kong.ResolverFunc(readSecretFile)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	)...)
 }

@@ -33,14 +33,17 @@ type httpSettings struct {
 }
 
 type deliverySettings struct {
-	AllowNetworks      []string `placeholder:"CIDR" help:"Networks that receivers may be in although they are not public; tenant=CIDR opens one to that tenant alone."`
-	AllowHTTPReceivers bool     `help:"Allow http:// receivers at public addresses too."`
-	OutboundProxy      string   `placeholder:"URL" help:"An http, https or socks5 proxy for deliveries."`
-	OutboundCA         string   `placeholder:"FILE" help:"PEM authorities to trust for receivers, beside the system's."`
-	Brand              string   `default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
-	Retention          duration `default:"30d" help:"How long events, deliveries and the request history are kept."`
-	MaxLanes           int      `default:"2500" help:"Subscriptions that a node serves at once, and again as many slow ones."`
-	MaxSockets         int      `default:"2048" help:"Attempts in flight on a node, beyond the first of each subscription."`
+	AllowNetworks         []string `placeholder:"CIDR" help:"Networks that receivers may be in although they are not public; tenant=CIDR opens one to that tenant alone."`
+	AllowHTTPReceivers    bool     `help:"Allow http:// receivers at public addresses too."`
+	OutboundProxy         string   `placeholder:"URL" help:"An http, https or socks5 proxy for deliveries."`
+	OutboundProxyFile     string   `placeholder:"FILE" help:"A file to read the proxy's URL from."`
+	OutboundProxyResolves bool     `help:"Give the proxy receivers' names instead of their addresses. The proxy must then refuse private ones."`
+	OutboundNoProxy       []string `placeholder:"HOST" help:"Hosts, domains and CIDRs that are reached without the proxy."`
+	OutboundCA            string   `placeholder:"FILE" help:"PEM authorities to trust for receivers, beside the system's."`
+	Brand                 string   `default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
+	Retention             duration `default:"30d" help:"How long events, deliveries and the request history are kept."`
+	MaxLanes              int      `default:"2500" help:"Subscriptions that a node serves at once, and again as many slow ones."`
+	MaxSockets            int      `default:"2048" help:"Attempts in flight on a node, beyond the first of each subscription."`
 }
 
 type limitSettings struct {
@@ -78,7 +81,9 @@ func (s watchSettings) logger() (*slog.Logger, error) {
 }
 
 type databaseSetting struct {
-	DatabaseURL string `placeholder:"URL" help:"PostgreSQL 15 or newer. Required; DATABASE_URL is read if this is not set."`
+	DatabaseURL     string `placeholder:"URL" help:"PostgreSQL 15 or newer. Required; DATABASE_URL is read if this is not set."`
+	DatabaseURLFile string `placeholder:"FILE" help:"A file to read the database's URL from."`
+	DatabaseWait    wait   `default:"30s" help:"How long to wait at the start for the database; 0 for not at all."`
 }
 
 func (s databaseSetting) url() (string, error) {
@@ -91,7 +96,8 @@ func (s databaseSetting) url() (string, error) {
 }
 
 type masterKeySetting struct {
-	MasterKey string `placeholder:"KEY" help:"Encrypts stored secrets: base64 of 32 bytes, older keys after commas. Required."`
+	MasterKey     string `placeholder:"KEY" help:"Encrypts stored secrets: base64 of 32 bytes, older keys after commas. Required."`
+	MasterKeyFile string `placeholder:"FILE" help:"A file to read the master key from."`
 }
 
 func (s masterKeySetting) keyring() (*seal.Keyring, error) {

@@ -30,6 +30,19 @@ func (d *duration) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// wait is a duration that may also be zero.
+type wait duration
+
+var zeroTime = regexp.MustCompile(`^0+ ?[a-z]{0,2}$`)
+
+func (w *wait) UnmarshalText(text []byte) error {
+	if zeroTime.Match(text) {
+		*w = 0
+		return nil
+	}
+	return (*duration)(w).UnmarshalText(text)
+}
+
 // size is a positive number of bytes.
 type size int
 

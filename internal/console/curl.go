@@ -41,8 +41,11 @@ v1=$({ printf %%s "%[2]s.$now."; %[1]s; } |
 // newCurlCommands takes a nil subscription if that has been deleted.
 func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand string) (c curlCommands) {
 	prefix := "X-" + brand + "-"
-	args := append(c.destination(sub),
-		"-H "+shellQuote("Content-Type: application/json"),
+	args := c.destination(sub)
+	if !setsHeader(sub, "Content-Type") {
+		args = append(args, "-H "+shellQuote("Content-Type: application/json"))
+	}
+	args = append(args,
 		"-H "+shellQuote(prefix+"Event: "+eventname.Header(d.Event)),
 		"-H "+shellQuote(prefix+"Delivery: "+d.ID),
 		"-H "+shellQuote(fmt.Sprint(prefix, "Attempt: ", max(d.AttemptCount, 1))),
@@ -70,6 +73,10 @@ func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand s
 	// The brackets keep the variables out of the visitor's shell, and a missing secret from ending it.
 	c.Signed = "(\n" + setBody + fmt.Sprintf(signingScript, printBody, d.EventID) + command(signed, signedData) + "\n)"
 	return c
+}
+
+func setsHeader(sub *subscriptions.Subscription, header string) bool {
+	return sub != nil && slices.ContainsFunc(slices.Collect(maps.Keys(sub.Headers)), func(name string) bool { return strings.EqualFold(name, header) })
 }
 
 var notInVariable = regexp.MustCompile(`[^A-Z0-9]`)

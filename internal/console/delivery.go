@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -33,12 +34,12 @@ func (d deliveryDetail) Last() *delivery.Attempt {
 
 // Due reports whether the next attempt's time has come.
 func (d deliveryDetail) Due() bool {
-	return d.NextAttemptAt != nil && time.Until(*d.NextAttemptAt) < time.Second
+	return d.NextAttemptAt != nil && d.NextAttemptAt.Sub(clock.Now()) < time.Second
 }
 
 // RefreshSeconds is short only while an attempt is about to be made.
 func (d deliveryDetail) RefreshSeconds() int {
-	if d.NextAttemptAt != nil && time.Until(*d.NextAttemptAt) < time.Minute && d.To != nil && d.To.Status == subscriptions.Active {
+	if d.NextAttemptAt != nil && d.NextAttemptAt.Sub(clock.Now()) < time.Minute && d.To != nil && d.To.Status == subscriptions.Active {
 		return 1
 	}
 	return 10

@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 var functions = template.FuncMap{
@@ -46,7 +47,7 @@ func when(t time.Time) template.HTML {
 }
 
 func relative(t time.Time) string {
-	switch ahead := time.Until(t); {
+	switch ahead := t.Sub(clock.Now()); {
 	case ahead >= time.Second:
 		return "in " + span(ahead)
 	case ahead > -time.Minute:

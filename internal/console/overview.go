@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -33,7 +34,7 @@ func (v *visit) periods() (offered []period, since time.Time) {
 		i = usual
 	}
 	offered[i].Chosen = true
-	return offered, time.Now().Add(-offered[i].length)
+	return offered, clock.Now().Add(-offered[i].length)
 }
 
 // subscriptionRow is a subscription with its figures.

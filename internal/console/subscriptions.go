@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
@@ -120,7 +121,7 @@ func (v *visit) endOverlap() error {
 
 func (v *visit) replay() error {
 	initial := url.Values{
-		"since":    {time.Now().UTC().Add(-24 * time.Hour).Format(localMinutes)},
+		"since":    {clock.Now().UTC().Add(-24 * time.Hour).Format(localMinutes)},
 		"statuses": {delivery.Failed, delivery.Skipped},
 	}
 	return v.actOnSubscription("replay", "Replay deliveries", initial, func(sub subscriptionRow) error {

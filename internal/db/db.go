@@ -1,35 +1,44 @@
 // Package db connects to PostgreSQL and holds the habits that every package's SQL shares.
+//
+// A DB uses only a server that can be written to (connect.go), gives every statement a deadline
+// (deadline.go), reports no commit that a synchronous standby has not confirmed (statements.go),
+// and leaves connections that have gone silent (watch.go).
 package db
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"strings"
+	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/singleflight"
 )
 
 // Schema holds every table, River's too. SQL names it in full and never relies on search_path.
 const Schema = "sealpost"
 
-const (
-	defaultMaxConns = 16
-	connectTimeout  = 5 * time.Second
-	// A frozen node must not keep its locks, so PostgreSQL ends a transaction left idle this long.
-	idleTransactionTimeout = "5s"
-	minServerVersion       = 150000
-)
+const defaultMaxConns = 16
 
 // Options tune a pool. The zero value is the default.
 type Options struct {
-	// MaxConns is the pool's size; 0 means the URL's pool_max_conns, or else 16.
+	// MaxConns is the pool's size. 0 means the URL's pool_max_conns, or else 16, or fewer where the
+	// server allows few.
 	MaxConns int
 	// Pooled forces the mode for a transaction pooler that Open does not recognise.
 	Pooled bool
+	// Wait is how long Open keeps trying a database that is starting, away or read-only.
+	Wait time.Duration
+	// Deadline lengthens the 10 s that a statement may take.
+	Deadline time.Duration
+	// LockTimeout is the longest wait for a lock, unless a pooler is in the way; 0 means no limit.
+	LockTimeout time.Duration
+	// Logger hears of the wait, and of what was wrong in the URL or the role. Nil means nobody.
+	Logger *slog.Logger
 }
 
 // DB is a pool of connections.
@@ -38,6 +47,22 @@ type DB struct {
 	// Pooled is true behind a pooler such as PgBouncer, where LISTEN and named prepared
 	// statements cannot be used.
 	Pooled bool
+	// Listeners is how many connections a worker opens beside its pool: River's and that of Listen.
+	// Where connections are few it does without the second, and behind a pooler without both.
+	Listeners int
+	// Server is what the first connection found.
+	Server Server
+
+	log      *slog.Logger
+	deadline time.Duration
+	// generation holds the sockets that are trusted now.
+	generation atomic.Pointer[generation]
+	// unconfirmed counts the commits whose wait for a synchronous standby was cancelled.
+	unconfirmed atomic.Int64
+	// refusal is the server's last refusal of one more connection.
+	refusal    atomic.Pointer[refusal]
+	diskFullAt atomic.Pointer[time.Time]
+	readiness  singleflight.Group
 }
 
 // Querier is a pool or a transaction.
@@ -49,93 +74,46 @@ type Querier interface {
 
 // Open connects to the database at url. Its errors never hold the password.
 func Open(ctx context.Context, url string, opts Options) (*DB, error) {
-	cfg, err := pgxpool.ParseConfig(strings.TrimSpace(url))
+	d := &DB{log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), deadline: max(opts.Deadline, statementDeadline)}
+	d.generation.Store(newGeneration())
+	address, err := parseURL(url)
 	if err != nil {
-		return nil, errors.New("the database URL cannot be read; it looks like " +
-			"postgres://user:password@host:5432/name, with special characters in the password percent-encoded")
+		return nil, err
 	}
-	if opts.MaxConns > 0 {
+	cfg := address.config
+	if d.Server, err = d.awaitServer(ctx, address, opts.Wait); err != nil {
+		return nil, fmt.Errorf("connect to the database: %w", err)
+	}
+	d.Pooled = d.Server.Pooled || address.pooled || opts.Pooled
+	if d.Pooled {
+		cfg.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	if err := d.askForSettings(cfg.ConnConfig, opts); err != nil {
+		return nil, err
+	}
+	var size int
+	if size, d.Listeners = d.share(); opts.MaxConns > 0 {
 		cfg.MaxConns = int32(opts.MaxConns)
-	} else if !strings.Contains(url, "pool_max_conns") {
-		cfg.MaxConns = defaultMaxConns
+	} else if !address.sized {
+		cfg.MaxConns = int32(size)
 	}
-	conn := cfg.ConnConfig
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = connectTimeout
-	}
-	if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = "sealpost"
-	}
-
-	found, err := probe(ctx, conn)
-	if err != nil {
+	d.supervise(cfg)
+	if d.Pool, err = pgxpool.NewWithConfig(ctx, cfg); err != nil {
 		return nil, fmt.Errorf("connect to the database: %w", err)
 	}
-	pooled := found.pooled || opts.Pooled
-	if pooled {
-		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	} else {
-		conn.RuntimeParams["idle_in_transaction_session_timeout"] = idleTransactionTimeout
-		conn.RuntimeParams["jit"] = "off"
-	}
-	// The database may be an application's, with defaults that do not suit us.
-	for name, value := range found.unsuitable {
-		if pooled { // a pooler passes no setting on
-			return nil, fmt.Errorf("behind a pooler, the database role needs a default of its own: "+
-				"ALTER ROLE … SET %s = '%s', and then reconnect the pooler", name, value)
-		}
-		conn.RuntimeParams[name] = value
-	}
-	cfg.AfterConnect = readTimesInUTC
-	pool, err := pgxpool.NewWithConfig(ctx, cfg)
-	if err != nil {
-		return nil, fmt.Errorf("connect to the database: %w", err)
-	}
-	return &DB{Pool: pool, Pooled: pooled}, nil
+	return d, nil
 }
 
-// findings are what a first connection shows.
-type findings struct {
-	// pooled means that a pooler stands in between, which makes up the process id that it announces.
-	pooled bool
-	// unsuitable maps the settings whose defaults would break a guarantee to the values needed.
-	unsuitable map[string]string
-}
-
-func probe(ctx context.Context, cfg *pgx.ConnConfig) (found findings, err error) {
-	conn, err := pgx.ConnectConfig(ctx, cfg)
-	if err != nil {
-		return found, err
+// share returns the connections with which two nodes stay within the server's limit, and leave a
+// fifth of it to commands and to other programs.
+func (d *DB) share() (pool, listeners int) {
+	const fewest, comfortable = 2, 4
+	if d.Pooled { // the limit is the pooler's concern
+		return defaultMaxConns, 0
 	}
-	defer func() { _ = conn.Close(ctx) }()
-	var pid uint32
-	var version int
-	var encoding, isolation, commit string
-	err = conn.QueryRow(ctx,
-		`SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding'),
-			current_setting('default_transaction_isolation'), current_setting('synchronous_commit')`,
-		pgx.QueryExecModeExec).Scan(&pid, &version, &encoding, &isolation, &commit)
-	switch {
-	case err != nil:
-		return found, err
-	case version < minServerVersion:
-		return found, fmt.Errorf("it runs PostgreSQL %d; Sealpost needs 15 or newer", version/10000)
-	case encoding != "UTF8":
-		return found, fmt.Errorf("its encoding is %s; create it with ENCODING 'UTF8'", encoding)
+	share := d.Server.ConnectionLimit * 2 / 5
+	if listeners = 2; share-listeners < comfortable {
+		listeners = 1
 	}
-	found = findings{pooled: pid != conn.PgConn().PID(), unsuitable: map[string]string{}}
-	if isolation != "read committed" {
-		found.unsuitable["default_transaction_isolation"] = "read committed"
-	}
-	if commit == "off" { // a crash would lose events that were accepted
-		found.unsuitable["synchronous_commit"] = "on"
-	}
-	return found, nil
-}
-
-// Tx runs fn in a transaction, and commits unless fn fails.
-func (d *DB) Tx(ctx context.Context, fn func(pgx.Tx) error) error {
-	const begin = `BEGIN ISOLATION LEVEL READ COMMITTED;
-		SET LOCAL idle_in_transaction_session_timeout = '` + idleTransactionTimeout + `'`
-	return pgx.BeginTxFunc(ctx, d.Pool, pgx.TxOptions{BeginQuery: begin}, fn)
+	return min(max(share-listeners, fewest), defaultMaxConns), listeners
 }

@@ -17,7 +17,13 @@ const (
 	ForeignKeyViolation = "23503"
 	LockNotAvailable    = "55P03"
 	Deadlock            = "40P01"
+	TooManyConnections  = "53300"
+
+	readOnly = "25006"
+	diskFull = "53100"
 )
+
+var errUnconfirmed = errors.New("the server stopped waiting for its synchronous standby, which may lack the commit")
 
 // State returns err's SQLSTATE, or "" if it did not come from PostgreSQL.
 func State(err error) string {
@@ -34,12 +40,18 @@ func Unavailable(err error) bool {
 		return true
 	}
 	if state := State(err); state != "" {
-		// Connection faults, deadlocks, exhausted resources, shutdown, I/O faults; a standby.
-		return strings.Contains("08 40 53 57 58", state[:2]) ||
-			state == LockNotAvailable || state == "25006" || state == "25P03"
+		return passing(state)
 	}
 	_, network := errors.AsType[net.Error](err)
-	return network || pgconn.SafeToRetry(err) ||
+	return network || pgconn.SafeToRetry(err) || errors.Is(err, errUnconfirmed) ||
 		errors.Is(err, context.DeadlineExceeded) || errors.Is(err, puddle.ErrClosedPool) ||
 		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+// passing reports whether an SQLSTATE is that of a connection fault, a deadlock, an exhausted
+// resource, a shutdown, an I/O fault, a lock that was not had in time, or a server that is read-only.
+func passing(state string) bool {
+	const idleTransactionEnded, transactionTimedOut = "25P03", "25P04"
+	return strings.Contains("08 40 53 57 58", state[:2]) ||
+		state == LockNotAvailable || state == readOnly || state == idleTransactionEnded || state == transactionTimedOut
 }

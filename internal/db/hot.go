@@ -44,5 +44,5 @@ func (h Hot) Run(ctx context.Context, d Batcher, each func(pgx.Rows) error, args
 		}
 		return nil
 	})
-	return d.SendBatch(ctx, &batch).Close()
+	return send(ctx, d, &batch)
 }

@@ -5,11 +5,14 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
+
+// CanListen reports whether Listen may be used.
+func (d *DB) CanListen() bool { return d.Listeners > 1 }
 
 // Listen calls fn with the payload of each notification on channel until ctx ends. It calls fn
 // with "" whenever it has connected, because notifications sent while it was away are gone.
-// It cannot work if d.Pooled.
 func (d *DB) Listen(ctx context.Context, channel string, fn func(payload string)) {
 	for ctx.Err() == nil {
 		d.listenOnce(ctx, channel, fn)
@@ -21,7 +24,9 @@ func (d *DB) Listen(ctx context.Context, channel string, fn func(payload string)
 }
 
 func (d *DB) listenOnce(ctx context.Context, channel string, fn func(payload string)) {
-	conn, err := pgx.ConnectConfig(ctx, d.Config().ConnConfig)
+	cfg := d.Config().ConnConfig
+	d.generation.Load().adopt(cfg)
+	conn, err := pgx.ConnectConfig(ctx, cfg)
 	if err != nil {
 		return
 	}
@@ -30,11 +35,21 @@ func (d *DB) listenOnce(ctx context.Context, channel string, fn func(payload str
 		return
 	}
 	fn("")
-	for {
-		notification, err := conn.WaitForNotification(ctx)
-		if err != nil {
+	for ctx.Err() == nil {
+		waiting, cancel := context.WithTimeout(ctx, pingListenerAfter)
+		notification, err := conn.WaitForNotification(waiting)
+		cancel()
+		switch {
+		case err == nil:
+			fn(notification.Payload)
+		case !pgconn.Timeout(err) || ping(ctx, conn) != nil:
 			return
 		}
-		fn(notification.Payload)
 	}
+}
+
+func ping(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, pingDeadline)
+	defer cancel()
+	return conn.Ping(ctx)
 }

@@ -29,6 +29,6 @@ func ReadPage[T any](ctx context.Context, d Batcher, p Page, scan pgx.RowToFunc[
 		list, err = pgx.CollectRows(rows, scan)
 		return err
 	})
-	err = d.SendBatch(ctx, &batch).Close()
+	err = send(ctx, d, &batch)
 	return list, err
 }

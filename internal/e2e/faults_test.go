@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"errors"
 	"flag"
 	"math/rand/v2"
 	"net/http"
@@ -18,15 +19,38 @@ import (
 )
 
 var (
-	faultEvents = flag.Int("events", 3000, "events in the fault run")
+	faultEvents = flag.Int("events", 7000, "events in the fault run")
 	faultRounds = flag.Int("rounds", 1, "times that the fault run causes each kind of fault")
+	faultCutOff = flag.Duration("cut-off", 2*time.Second, "how long the fault run keeps the standby away")
 	faultSeed   = flag.Uint64("seed", 1, "the seed of the fault run")
 )
 
-func TestNoAcceptedEventIsLostToKillsFreezesAndDatabaseCrashes(t *testing.T) {
+func TestNoAcceptedEventIsLostToFaultsOfNodesDatabasesOrNetworks(t *testing.T) {
 	t.Parallel()
-	postgres := pgtest.Server(t)
-	c := startCluster(t, postgres.URL("postgres"))
+	pair := pgtest.Pair(t)
+	c := startCluster(t, pair.Address.URL("postgres"))
+	// Cancelling the commits' waits makes the publishers repeat events that only the primary has.
+	cutOff := func() {
+		pair.Replication.Cut()
+		for end := time.Now().Add(*faultCutOff); time.Now().Before(end); <-time.After(*faultCutOff / 4) {
+			cancelWaits(t, pair)
+		}
+	}
+	failOver := func() {
+		must(0, pair.FailOver(t.Context()))
+		pair.Address.Move(pair.Primary)
+		moved, accepted := time.Now(), c.balance().accepted
+		c.waitForAccepted(t, accepted+1)
+		t.Logf("publishing resumed %.1f s after the address moved", time.Since(moved).Seconds())
+	}
+	once := func(faults ...func()) func() func() {
+		return func() func() {
+			for _, cause := range faults {
+				cause()
+			}
+			return func() {}
+		}
+	}
 
 	// Each fault returns what ends it, which happens only after the others have caught up.
 	type fault struct {
@@ -49,15 +73,11 @@ func TestNoAcceptedEventIsLostToKillsFreezesAndDatabaseCrashes(t *testing.T) {
 				c.urls[i].Store(url)
 			}
 		}},
-		{"PostgreSQL stopped", func() func() {
-			if err := postgres.Crash(); err != nil {
-				t.Fatal(err)
-			}
-			if err := postgres.Restart(t.Context()); err != nil {
-				t.Fatal(err)
-			}
-			return func() {}
-		}},
+		{"the primary crashes", once(func() { must(0, errors.Join(pair.Primary.Crash(), pair.Primary.Restart(t.Context()))) })},
+		{"connections go silent", once(pair.Address.Silence)},
+		{"the standby is cut off", once(cutOff, func() { pair.Replication.Move(pair.Primary) })},
+		{"failover from a primary that went silent", once(pair.Address.Silence, failOver)},
+		{"failover to a standby that was cut off", once(cutOff, failOver)},
 	}
 	random := rand.New(rand.NewPCG(*faultSeed, 0))
 	faults := slices.Repeat(kinds, *faultRounds)
@@ -68,10 +88,11 @@ func TestNoAcceptedEventIsLostToKillsFreezesAndDatabaseCrashes(t *testing.T) {
 		count := (*faultEvents - before.accepted) / (len(faults) - i)
 		published := c.publish(t, count)
 		c.waitForAccepted(t, before.accepted+count/5+random.IntN(count/3))
-		at := time.Now()
 		end := f.cause()
 		c.settle(t, published)
-		t.Logf("%s: caught up after %.1f s, with %d duplicates", f.name, time.Since(at).Seconds(), c.balance().duplicates-before.duplicates)
+		worst := c.takeDelays()
+		t.Logf("%s: nothing accepted for %.1f s, the slowest arrival after %.1f s, %d duplicates",
+			f.name, worst.accepting.Seconds(), worst.arriving.Seconds(), c.balance().duplicates-before.duplicates)
 		end()
 	}
 	for _, node := range c.nodes {

@@ -3,12 +3,10 @@ package e2e
 import (
 	"bytes"
 	"encoding/json"
-	"net/http"
 	"os"
 	"os/exec"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -104,44 +102,4 @@ func numberIn(t *testing.T, r testkit.Request) int {
 		t.Fatal(err)
 	}
 	return envelope.Data
-}
-
-// ledger compares the events that were accepted with those that arrived.
-type ledger struct {
-	mu       sync.Mutex
-	arrivals map[string]int
-	missing  map[string]bool
-	accepted int
-}
-
-func newLedger() *ledger { return &ledger{arrivals: map[string]int{}, missing: map[string]bool{}} }
-
-func (l *ledger) accept(id string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.accepted++
-	if l.arrivals[id] == 0 {
-		l.missing[id] = true
-	}
-}
-
-func (l *ledger) receive(w http.ResponseWriter, r *http.Request) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	id := r.Header.Get("webhook-id")
-	l.arrivals[id]++
-	delete(l.missing, id)
-	w.WriteHeader(http.StatusNoContent)
-}
-
-type balance struct{ accepted, missing, arrived, duplicates int }
-
-func (l *ledger) balance() balance {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	b := balance{accepted: l.accepted, missing: len(l.missing), arrived: len(l.arrivals)}
-	for _, copies := range l.arrivals {
-		b.duplicates += copies - 1
-	}
-	return b
 }

@@ -94,15 +94,18 @@ func TestARestoredDumpDeliversWhatWasPending(t *testing.T) {
 
 	dump := filepath.Join(t.TempDir(), "sealpost.dump")
 	output(t, exec.Command(pgtest.Tool(t, "pg_dump"), "--format=custom", "--schema=sealpost", "--file="+dump, original))
+	publishNumbers(t, acme, 0, 0)
+	afterTheDump := "/v1/events/feed?cursor=" + acme.Want(t, 200, "GET", "/v1/events/feed?limit=250", nil).Text("next_cursor")
 	node.Kill()
 	output(t, exec.Command(pgtest.Tool(t, "pg_restore"), "--no-owner", "--exit-on-error", "--dbname="+restored, dump))
 
 	arrivals := newLedger()
 	receiver.Answer(arrivals.receive)
 	acme = acme.At(testnode.Serve(t, restored, "SEALPOST_NO_MIGRATE=true").URL)
-	publishNumbers(t, acme, pending+1, pending+1)
+	publishNumbers(t, acme, pending+1, pending+2)
+	acme.Want(t, 400, "GET", afterTheDump, nil)
 	waitUntilNonePending(t, restored)
-	if b := arrivals.balance(); b.arrived != pending+1 || b.duplicates != 0 {
+	if b := arrivals.balance(); b.arrived != pending+2 || b.duplicates != 0 {
 		t.Errorf("%+v", b)
 	}
 	wantSignedWith(t, secret, receiver.Requests()[receiver.Count()-1])
@@ -151,7 +154,7 @@ func TestATraceRunsFromThePublisherToTheReceiver(t *testing.T) {
 	const traceID = "4bf92f3577b34da6a3ce929d0e0e4736"
 	database, receiver, collector := pgtest.MigratedURL(t), testkit.NewReceiver(t, nil), testkit.NewReceiver(t, testkit.Statuses(200))
 	node := testnode.Serve(t, database)
-	acme := operator(t, node, database).NewTenant(t, "acme").With("traceparent", "00-"+traceID+"-00f067aa0ba902b7-01")
+	acme := operator(t, node, database).NewTenant(t, "acme").With("traceparent", "00-"+traceID+"-00f067aa0ba902b7-01").With("tracestate", "a=1 2,b=3")
 	acme.Subscribe(t, receiver.URL, nil)
 	acme.Publish(t, "a", "1")
 	if header := receiver.Wait(t, 1)[0].Header.Get("traceparent"); header != "" {
@@ -163,6 +166,9 @@ func TestATraceRunsFromThePublisherToTheReceiver(t *testing.T) {
 	acme.At(node.URL).Publish(t, "a", "2")
 	if header := receiver.Wait(t, 2)[1].Header.Get("traceparent"); !strings.Contains(header, traceID) {
 		t.Errorf("the receiver got %q", header)
+	}
+	if header := receiver.Requests()[1].Header.Get("tracestate"); header != "a=1 2,b=3" {
+		t.Errorf("the receiver got the state %q", header)
 	}
 	id, _ := hex.DecodeString(traceID)
 	for _, span := range []string{"publish", "attempt"} {
@@ -237,7 +243,7 @@ func TestANodeWorksAsAPlainRoleWithFourConnectionsInAStrictDatabase(t *testing.T
 	role := "plain_" + scalar[string](t, database, `SELECT current_database()`) // roles outlive a test's database
 	output(t, exec.Command(pgtest.Tool(t, "psql"), "--no-psqlrc", "--command", strings.ReplaceAll(prepare, "plain", role), database))
 	c := startCluster(t, database+"&user="+role, "SEALPOST_DATABASE_CONNECTIONS=4")
-	slow := c.tenants[0].At(c.nodes[0].URL)
+	slow := c.tenants[orderedTenants].At(c.nodes[0].URL)
 	hanging := testkit.NewReceiver(t, testkit.Hang)
 	var paths []string
 	for range 10 {

@@ -16,7 +16,7 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 	const canary = "CANARY"
 	good := []string{
 		"SEALPOST_DATABASE_URL=postgres://user:" + canary + "@/name?host=" + t.TempDir(),
-		"SEALPOST_MASTER_KEY=" + testnode.MasterKey, "SEALPOST_LISTEN=127.0.0.1:0",
+		"SEALPOST_MASTER_KEY=" + testnode.MasterKey, "SEALPOST_LISTEN=127.0.0.1:0", "SEALPOST_DATABASE_WAIT=0",
 	}
 	for _, setting := range []string{
 		good[0], "SEALPOST_DATABASE_URL=", "SEALPOST_DATABASE_URL=postgres://user:" + canary + "%zz@/name",
@@ -27,7 +27,8 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 		"SEALPOST_OUTBOUND_CA=/no/such/file", "SEALPOST_TLS_CERT=cert.pem", "SEALPOST_MAX_DATA_SIZE=lots",
 		"SEALPOST_MAX_KEYS=0", "SEALPOST_MAX_LANES=many", "SEALPOST_ALLOW_HTTP=maybe", "SEALPOST_LOG_LEVEL=loud",
 		"SEALPOST_METRICS_LISTEN=9090", "SEALPOST_PROFILING=true", "SEALPOST_DATABASE_CONNECTIONS=1",
-		"OTEL_TRACES_EXPORTER=zipkin",
+		"SEALPOST_DATABASE_WAIT=soon", "SEALPOST_OUTBOUND_NO_PROXY=a b", "SEALPOST_OUTBOUND_PROXY_RESOLVES=true",
+		"SEALPOST_OUTBOUND_PROXY_FILE=" + canary, "SEALPOST_MASTER_KEY_FILE=/dev/null",
 	} {
 		name, _, _ := strings.Cut(setting, "=")
 		got := run(t, append(slices.Clone(good), setting), "serve")

@@ -3,9 +3,11 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"os"
+	"syscall"
 	"testing"
 )
 
@@ -47,4 +49,12 @@ func forward(t *testing.T, from, to string) {
 			go pipe(client, server)
 		}
 	}()
+}
+
+// closedPort returns a loopback address that is ours until the test ends, and refuses connections.
+func closedPort(t *testing.T) string {
+	socket := must(syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0))
+	t.Cleanup(func() { syscall.Close(socket) })
+	must(0, syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	return fmt.Sprint("127.0.0.1:", must(syscall.Getsockname(socket)).(*syscall.SockaddrInet4).Port)
 }

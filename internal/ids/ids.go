@@ -3,13 +3,14 @@
 package ids
 
 import (
+	crand "crypto/rand"
 	"encoding/binary"
 	"math/rand/v2"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/google/uuid"
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 const (
@@ -21,8 +22,28 @@ const (
 // Long is a version 7 UUID, for things made at a high rate. pgx stores it as uuid.
 type Long = [16]byte
 
-// NewLong returns a Long above every one this process has made.
-func NewLong() Long { return uuid.Must(uuid.NewV7()) }
+var lastLong struct {
+	sync.Mutex
+	tick int64 // milliseconds, and then 12 bits of their fraction
+}
+
+// NewLong returns a Long above the last one that this process made, unless the clock was set back.
+func NewLong() (id Long) {
+	const second = 1000 << 12
+	now := clock.Now()
+	tick := now.UnixMilli()<<12 | int64(now.Nanosecond()%1e6>>8)
+	lastLong.Lock()
+	if behind := lastLong.tick - tick; behind >= 0 && behind < second {
+		tick = lastLong.tick + 1
+	}
+	lastLong.tick = tick
+	lastLong.Unlock()
+	const version, variant = 7 << 12, 2 << 6
+	binary.BigEndian.PutUint64(id[:8], uint64(tick>>12<<16|version|tick&0xfff))
+	_, _ = crand.Read(id[8:]) // never fails
+	id[8] = variant | id[8]>>2
+	return id
+}
 
 // Time returns the millisecond in which id was made.
 func Time(id Long) time.Time {
@@ -70,7 +91,7 @@ var lastSubscription struct {
 func NewSubscription() int64 {
 	lastSubscription.Lock()
 	defer lastSubscription.Unlock()
-	lastSubscription.id = max(lastSubscription.id+1, time.Now().UnixMilli()<<20|rand.Int64N(1<<20))
+	lastSubscription.id = max(lastSubscription.id+1, clock.Now().UnixMilli()<<20|rand.Int64N(1<<20))
 	return lastSubscription.id
 }
 

@@ -30,14 +30,17 @@ type Config struct {
 	Dir string
 	// Fast gives up surviving a power cut, and allows many connections. Commits still survive Crash.
 	Fast bool
+	// Settings are more of PostgreSQL's, each as name=value.
+	Settings []string
 }
 
 // Server is a running PostgreSQL. URL and Tool are safe for concurrent use; the rest is not.
 type Server struct {
-	fast    bool
-	dir     string
-	install installation
-	host    *host
+	fast     bool
+	settings []string
+	dir      string
+	install  installation
+	host     *host
 	// exited is closed when the current postmaster ends; it is nil while there is none.
 	exited <-chan struct{}
 }
@@ -45,7 +48,7 @@ type Server struct {
 // Start creates the cluster if there is none, starts it and waits until it accepts connections.
 // The caller must Close it.
 func Start(ctx context.Context, cfg Config) (_ *Server, err error) {
-	s := &Server{fast: cfg.Fast}
+	s := &Server{fast: cfg.Fast, settings: cfg.Settings}
 	if cfg.Dir == "" {
 		s.dir, err = os.MkdirTemp("", "sealpost-db-")
 	} else if s.dir, err = filepath.Abs(cfg.Dir); err == nil {
@@ -108,7 +111,7 @@ func (s *Server) Restart(ctx context.Context) error {
 	if err := s.Stop(); err != nil {
 		return err
 	}
-	settings := s.host.listenSettings()
+	settings := append(s.host.listenSettings(), s.settings...)
 	if s.fast {
 		settings = append(settings, "fsync=off", "full_page_writes=off", "max_connections=600")
 	}

@@ -87,9 +87,9 @@ func Tool(t testing.TB, name string) string {
 }
 
 // Server starts a PostgreSQL for this test alone, which may crash and restart it.
-func Server(t testing.TB) *localdb.Server {
+func Server(t testing.TB, settings ...string) *localdb.Server {
 	t.Helper()
-	server, err := localdb.Start(t.Context(), localdb.Config{Fast: true})
+	server, err := localdb.Start(t.Context(), localdb.Config{Fast: true, Settings: settings})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -99,6 +99,22 @@ func Server(t testing.TB) *localdb.Server {
 		}
 	})
 	return server
+}
+
+// Pair starts a primary and a synchronous standby for this test alone.
+func Pair(t testing.TB) *localdb.Pair {
+	t.Helper()
+	Tool(t, "pg_rewind")
+	pair, err := localdb.StartPair(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := pair.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return pair
 }
 
 func sharedServer(t testing.TB) *localdb.Server {

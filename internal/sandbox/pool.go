@@ -49,7 +49,7 @@ type Pool struct {
 type queue struct {
 	waiting []*tenant
 	// unstarted is how many more workers it may have. Idle holds the wake-up channels of those
-	// without work, the last to finish at the end.
+	// without work.
 	unstarted int
 	idle      []chan struct{}
 }

@@ -55,7 +55,12 @@ func (w *worker) takeTurn() (*tenant, turn, []step) {
 		}
 		w.retire(t)
 	}
-	w.queue.idle = append(w.queue.idle, w.woken)
+	// The worker at the end is woken first, so one that would have to start a process goes to the front.
+	at := len(w.queue.idle)
+	if w.process == nil {
+		at = 0
+	}
+	w.queue.idle = slices.Insert(w.queue.idle, at, w.woken)
 	return nil, turn{}, nil
 }
 

@@ -39,10 +39,10 @@ type Node struct {
 	sandbox       *sandbox.Pool
 	main, monitor *listener
 	// failed holds the error of a listener that stopped by itself.
-	failed     chan error
-	stopAccess context.CancelFunc
-	background sync.WaitGroup
-	stopOnce   sync.Once
+	failed         chan error
+	stopBackground context.CancelFunc
+	background     sync.WaitGroup
+	stopOnce       sync.Once
 }
 
 // Start brings a node up and returns once it serves. Ctx bounds only the start; the caller must Stop it.
@@ -67,20 +67,24 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	if err = n.Delivery.Start(ctx); err != nil {
 		return nil, err
 	}
-	accessCtx, stopAccess := context.WithCancel(context.Background())
-	n.stopAccess = stopAccess
-	n.background.Go(func() { n.Access.Run(accessCtx) })
+	running, stop := context.WithCancel(context.Background())
+	n.stopBackground = stop
+	n.background.Go(func() { n.Access.Run(running) })
+	n.background.Go(func() { n.DB.Watch(running) })
 
 	n.serve(n.main, n.handler())
 	if n.monitor != nil {
 		n.serve(n.monitor, n.metrics.Handler(cfg.Profiling))
 	}
-	n.log.Info("serving", "url", n.URL, "role", cfg.Role, "version", cfg.Version, "metrics", n.MetricsURL, "pooler", n.DB.Pooled)
+	n.log.Info("serving", "url", n.URL, "role", cfg.Role, "version", cfg.Version, "metrics", n.MetricsURL,
+		"pooler", n.DB.Pooled, "connections", n.DB.Stat().MaxConns())
 	return n, nil
 }
 
 func (n *Node) openDatabase(ctx context.Context) (err error) {
-	if n.DB, err = db.Open(ctx, n.cfg.DatabaseURL, n.cfg.Database); err != nil {
+	opts := n.cfg.Database
+	opts.Deadline, opts.Logger = n.cfg.Limits.Timeout, n.log
+	if n.DB, err = db.Open(ctx, n.cfg.DatabaseURL, opts); err != nil {
 		return fmt.Errorf("SEALPOST_DATABASE_URL: %w", err)
 	}
 	if n.cfg.NoMigrate {
@@ -120,11 +124,11 @@ func (n *Node) buildServices() error {
 
 func (n *Node) handler() http.Handler {
 	if n.cfg.Role == RoleWorker {
-		return api.Health(n.DB.Ping)
+		return api.Health(n.DB.Ready)
 	}
 	cfg := api.Config{
 		Access: n.Access, Subscriptions: n.Delivery.Subscriptions(), Delivery: n.Delivery, Catalogue: n.Catalogue,
-		Ready: n.DB.Ping, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
+		Ready: n.DB.Ready, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
 		Limits: n.cfg.Limits, Logger: n.log,
 	}
 	cfg.Console = console.New(console.Config{
@@ -173,7 +177,7 @@ func (n *Node) shutDown() {
 		n.log.Warn("delivery did not stop cleanly", "error", err)
 	}
 	requests.Wait()
-	n.stopAccess()
+	n.stopBackground()
 	n.release()
 	n.log.Info("stopped")
 }

@@ -100,7 +100,11 @@ func (e *Endpoint) dialAny(ctx context.Context, r route) (*conn, error) {
 		var next <-chan time.Time
 		if winner == nil && started < len(r.hosts) {
 			go func(host string) {
-				c, err := e.dial(ctx, host, r.proxied)
+				var c *conn
+				err := contained(func() (err error) {
+					c, err = e.dial(ctx, host, r.proxied)
+					return err
+				})
 				outcomes <- outcome{c, err}
 			}(r.hosts[started])
 			started++

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/signing"
@@ -137,7 +138,8 @@ type request struct {
 	proxied bool
 }
 
-func (e *Endpoint) sign(m Message, now time.Time) request {
+func (e *Endpoint) sign(m Message, start time.Time) request {
+	now := clock.Wall(start)
 	body := m.Body.Bytes()
 	head := make([]byte, 0, 512)
 	head = appendHeader(head, "Content-Length", strconv.Itoa(len(body)))
@@ -163,7 +165,7 @@ func (e *Endpoint) sign(m Message, now time.Time) request {
 			head = appendHeader(head, "tracestate", m.TraceState)
 		}
 	}
-	return request{uri: e.to.RequestURI, head: append(head, "\r\n"...), body: m.Body, length: len(body), deadline: now.Add(e.timeout)}
+	return request{uri: e.to.RequestURI, head: append(head, "\r\n"...), body: m.Body, length: len(body), deadline: start.Add(e.timeout)}
 }
 
 // liveSecrets always includes the newest, so that nothing is ever sent unsigned.

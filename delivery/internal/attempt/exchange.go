@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net/http"
 	"os"
 	"sync"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/contain"
 )
 
 // chunkSize is one TLS record. A request that fits is written in one piece, which the socket
@@ -70,7 +73,7 @@ func (e *Endpoint) exchange(ctx context.Context, c *conn, req *request) (respons
 func (e *Endpoint) writeWhileReading(c *conn, req *request) (resp response, writeErr, readErr error) {
 	written := make(chan error, 1)
 	go func() {
-		err := e.write(c, req)
+		err := contained(func() error { return e.write(c, req) })
 		if isBodyFault(err) {
 			c.close()
 		}
@@ -120,3 +123,13 @@ var errStale = errors.New("the kept-alive connection was closed")
 func isStale(err error) bool { return errors.Is(err, errStale) }
 
 func isBodyFault(err error) bool { return err != nil && stepOf(err) == stepLoadBody }
+
+// contained runs the work of a goroutine that an attempt starts. A panic there is our own fault, as
+// a payload that cannot be loaded is, and not the receiver's.
+func contained(fn func() error) error {
+	err := contain.Run(slog.Default(), "an attempt", fn)
+	if errors.Is(err, contain.ErrPanic) {
+		return &stepError{stepLoadBody, err}
+	}
+	return err
+}

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/singleflight"
+
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 // proxy is the operator's outbound proxy.
@@ -52,6 +54,7 @@ func (p *proxy) dial(ctx context.Context) (net.Conn, error) {
 	}
 	secure := tls.Client(socket, &tls.Config{
 		ServerName: p.cfg.Proxy.Hostname(), RootCAs: p.cfg.RootCAs, MinVersion: tls.VersionTLS12, NextProtos: []string{"http/1.1"},
+		Time: clock.Now,
 	})
 	if err := secure.HandshakeContext(ctx); err != nil {
 		_ = socket.Close()

@@ -5,6 +5,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 const (
@@ -70,6 +72,7 @@ func (e *Endpoint) handshake(ctx context.Context, c *conn, sessions tls.ClientSe
 		ServerName:         e.to.Host,
 		RootCAs:            e.sender.cfg.RootCAs,
 		MinVersion:         tls.VersionTLS12,
+		Time:               clock.Now,
 		NextProtos:         []string{"http/1.1"},
 		ClientSessionCache: sessions,
 		// IIS and Apache renegotiate to ask for a client certificate, even one that is optional.

@@ -14,10 +14,7 @@ import (
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
-const (
-	commitTimeout = 10 * time.Second
-	lockTimeout   = 250 * time.Millisecond
-)
+const lockTimeout = 250 * time.Millisecond
 
 // store commits the requests together and sets each one's err.
 func (w *Writer) store(batch []*request) {
@@ -29,8 +26,7 @@ func (w *Writer) store(batch []*request) {
 			}
 		}
 	}()
-	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
-	defer cancel()
+	ctx := context.Background() // the commit is shared, so no one request can end it
 	for _, r := range batch {
 		r.err = r.ctx.Err()
 	}
@@ -45,6 +41,10 @@ func (w *Writer) store(batch []*request) {
 		err = db.Hot{SQL: sql, LockTimeout: lockTimeout}.Run(ctx, w.cfg.DB,
 			func(rows pgx.Rows) error { return rows.Scan(&accepted, nil) }, args...)
 	}
+	// A repeat is answered with "stored" too, so it needs a commit to show that the standby has the first.
+	if err == nil && len(accepted) == 0 && slices.ContainsFunc(batch, func(r *request) bool { return r.err == nil && r.onlyRepeats() }) {
+		err = w.cfg.DB.Confirm(ctx)
+	}
 	for _, r := range batch {
 		switch {
 		case r.err != nil:
@@ -57,6 +57,10 @@ func (w *Writer) store(batch []*request) {
 	if err == nil && len(accepted) > 0 {
 		w.cfg.Stored(accepted, db.Column(c.lanes, func(d deliveryRow) int64 { return d.ID }))
 	}
+}
+
+func (r *request) onlyRepeats() bool {
+	return !slices.ContainsFunc(r.events, func(e Event) bool { return !e.Repeat })
 }
 
 // commit is the rows of one statement.
@@ -84,7 +88,7 @@ func (c *commit) add(batch []*request) {
 	c.places = map[int64]int{}
 	woken := map[int64]bool{}
 	for _, r := range batch {
-		if r.err != nil || !slices.ContainsFunc(r.events, func(e Event) bool { return !e.Repeat }) {
+		if r.err != nil || r.onlyRepeats() {
 			continue
 		}
 		if c.places[r.spaceID] == 0 {
@@ -169,8 +173,9 @@ const number = `bases[array_position(spaces, space_id)] + n`
 
 func insertEvents(args *db.Args, events []eventRow) string {
 	return `, stored AS (
-		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, data)
-		SELECT space_id, ` + number + `, id, name, nullif(account, ''), nullif(key, ''), nullif(trace_parent, ''), data
+		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data)
+		SELECT space_id, ` + number + `, id, name, nullif(account, ''), nullif(key, ''),
+			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''), data
 		FROM accepted, unnest(` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.spaceID })) + `::bigint[], ` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.offset })) + `::bigint[], ` +
@@ -178,9 +183,9 @@ func insertEvents(args *db.Args, events []eventRow) string {
 		args.Add(db.Column(events, func(e eventRow) string { return e.Name })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.Account })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.IdempotencyKey })) + `::text[], ` +
-		args.Add(db.Column(events, func(e eventRow) string { return e.TraceParent })) + `::text[], ` +
+		args.Add(db.Column(events, func(e eventRow) string { return e.Trace })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) []byte { return e.Data })) + `::bytea[]
-		) e (space_id, n, id, name, account, key, trace_parent, data) WHERE space_id = ANY (spaces))`
+		) e (space_id, n, id, name, account, key, trace, data) WHERE space_id = ANY (spaces))`
 }
 
 func insertKeys(args *db.Args, events []eventRow) string {

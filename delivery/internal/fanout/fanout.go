@@ -38,8 +38,9 @@ type Event struct {
 	Name           string
 	Account        string
 	IdempotencyKey string
-	TraceParent    string
-	Data           []byte
+	// Trace is the traceparent, a space and the tracestate, or "" if the event is not traced.
+	Trace string
+	Data  []byte
 	// OutboxID is its row in the outbox, which goes when the event is stored, or 0.
 	OutboxID int64
 	// Repeat is set if an earlier event has the same key and content, so that nothing was stored.

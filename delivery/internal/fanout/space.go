@@ -16,10 +16,10 @@ const (
 
 // space is what this node remembers of a space between publishes.
 type space struct {
-	cached       atomic.Pointer[subscriptions.Matcher]
-	loading      chan struct{}
-	alone        chan struct{}
-	blockedUntil atomic.Int64
+	cached    atomic.Pointer[subscriptions.Matcher]
+	loading   chan struct{}
+	alone     chan struct{}
+	blockedAt atomic.Pointer[time.Time]
 }
 
 func (w *Writer) space(id int64) *space {
@@ -60,6 +60,9 @@ func (sp *space) matcher(ctx context.Context, store *subscriptions.Store, id int
 
 func (sp *space) forget(outdated *subscriptions.Matcher) { sp.cached.CompareAndSwap(outdated, nil) }
 
-func (sp *space) block() { sp.blockedUntil.Store(time.Now().Add(quarantine).UnixNano()) }
+func (sp *space) block() { sp.blockedAt.Store(new(time.Now())) }
 
-func (sp *space) blocked() bool { return time.Now().UnixNano() < sp.blockedUntil.Load() }
+func (sp *space) blocked() bool {
+	at := sp.blockedAt.Load()
+	return at != nil && time.Since(*at) < quarantine
+}

@@ -157,8 +157,7 @@ func (b *largeBody) appendData(dst []byte, reads *semaphore.Weighted, offset, n 
 		return nil, err
 	}
 	defer reads.Release(1)
-	ctx, cancel := context.WithTimeout(b.ctx, statementTimeout)
-	defer cancel()
+	ctx := b.ctx
 	want := len(dst) + n
 	err := readData.Run(ctx, b.bodies.db, func(rows pgx.Rows) error {
 		var data pgtype.DriverBytes

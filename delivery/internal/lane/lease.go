@@ -21,9 +21,10 @@ const (
 	// ended before another node's begin.
 	leaseTrusted = 13 * time.Second
 
-	statementTimeout = 10 * time.Second
-	retryAfterFault  = 300 * time.Millisecond
-	sweepLimit       = 1000
+	// retryAfterOwnFault is for a fault that the operator must mend, which every lane meets.
+	retryAfterOwnFault = 2 * time.Second
+	retryAfterFault    = 300 * time.Millisecond
+	sweepLimit         = 1000
 )
 
 // leases moves lanes between idle, queued and held. Together with sealpost.wake_lanes it keeps
@@ -73,8 +74,7 @@ func do[T any](g *group.Group[*call[T]], value T) (T, error) {
 // statement of its own, so that only the one at fault fails.
 func grouped[T any](log *slog.Logger, statement func(context.Context, []*T) error) func([]*call[T]) {
 	return func(calls []*call[T]) {
-		ctx, cancel := context.WithTimeout(context.Background(), statementTimeout)
-		defer cancel()
+		ctx := context.Background()
 		asked := db.Column(calls, func(c *call[T]) T { return c.value })
 		err := contain.Run(log, "a statement for lanes", func() error {
 			return statement(ctx, db.Column(calls, func(c *call[T]) *T { return &c.value }))
@@ -126,8 +126,6 @@ var renewLanes = db.Hot{SQL: `
 
 // renew extends the leases that are still valid, saves their state and returns their marks.
 func (l *leases) renew(ctx context.Context, grants []grant) (map[int64]marks, error) {
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
 	renewed := map[int64]marks{}
 	// In small parts, because publishes wait for these rows.
 	for len(grants) > 0 {
@@ -217,8 +215,6 @@ var sweepLanes = db.Hot{SQL: `
 
 // sweep gives a job to each lane whose time has come, whose job was lost or whose lease ran out.
 func (l *leases) sweep(ctx context.Context) (more bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
 	var count int
 	err = sweepLanes.Run(ctx, l.db, func(rows pgx.Rows) error { return rows.Scan(&count, nil) }, sweepLimit)
 	return err == nil && count == sweepLimit, err

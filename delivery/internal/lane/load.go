@@ -38,6 +38,7 @@ type item struct {
 	isTest       bool
 	dueIn        time.Duration
 	traceParent  string
+	traceState   string
 	size         int
 	data         []byte // nil if it is too large to be read with the item
 
@@ -108,7 +109,7 @@ var picks = [modes]string{
 const loadBefore = `
 	SELECT w.place, coalesce(l.lease, 0), l.wakes, l.version, l.next_retry,
 		q.seq, q.event_id, q.attempt_count, q.tries, q.urgent, q.next_attempt_at - now(),
-		q.event, e.account, e.trace_parent, e.is_test, octet_length(e.data),
+		q.event, e.account, e.trace_parent, e.trace_state, e.is_test, octet_length(e.data),
 		CASE WHEN octet_length(e.data) <= w.inline THEN e.data END
 	FROM (
 		SELECT id, lim, after, top, claimed::bigint[], inline, place
@@ -132,10 +133,11 @@ func loadAll(ctx context.Context, d *db.DB, statement db.Hot, loads []*load) err
 		eventID                      pgtype.UUID
 		urgent, isTest               pgtype.Bool
 		name, account, traceParent   pgtype.Text
+		traceState                   pgtype.Text
 		data                         []byte
 	)
 	targets := []any{&place, &lease, &wakes, &version, &nextRetry,
-		&seq, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &isTest, &size, &data}
+		&seq, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &traceState, &isTest, &size, &data}
 	return statement.Run(ctx, d, func(rows pgx.Rows) error {
 		if err := rows.Scan(targets...); err != nil {
 			return err
@@ -147,7 +149,7 @@ func loadAll(ctx context.Context, d *db.DB, statement db.Hot, loads []*load) err
 				Envelope: envelope.Envelope{ID: eventID.Bytes, Name: name.String, Account: account.String},
 				seq:      seq.Int64, attemptCount: int(attempts.Int64), tries: int(tries.Int64),
 				isNew: !dueIn.Valid, urgent: urgent.Bool, isTest: isTest.Bool, dueIn: duration(dueIn),
-				traceParent: traceParent.String, size: int(size.Int64), data: data,
+				traceParent: traceParent.String, traceState: traceState.String, size: int(size.Int64), data: data,
 			})
 		}
 		return nil

@@ -49,8 +49,6 @@ func (h *holder) wantsWork() bool {
 // look reads the lane's marks, the subscription if it has changed, and as much due work as could
 // start soon.
 func (h *holder) look(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
 	loader := h.loader
 	if h.state.slow() && !h.proven() {
 		loader = h.slowLoader

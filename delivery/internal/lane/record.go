@@ -3,12 +3,14 @@ package lane
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -163,8 +165,7 @@ var recordSkipped = db.Hot{SQL: fenced + `
 		FROM result r WHERE ` + itsRow + ` RETURNING r.*),` + logAttempts}
 
 func (rec *recorder) write(batch []*result) error {
-	ctx, cancel := context.WithTimeout(rec.ctx, statementTimeout)
-	defer cancel()
+	ctx := rec.ctx
 	for _, statement := range []db.Hot{recordPending, recordSkipped} {
 		var rest []*result
 		for _, r := range batch {
@@ -183,7 +184,11 @@ func (rec *recorder) write(batch []*result) error {
 			rest[place-1].applied = true
 		}
 	}
-	return nil
+	if !slices.ContainsFunc(batch, func(r *result) bool { return !r.applied }) {
+		return nil
+	}
+	// An earlier try may have written them without reaching the standby, and an ordered lane must not go on before it has.
+	return rec.db.Confirm(ctx)
 }
 
 func columns(batch []*result) []any {
@@ -196,7 +201,7 @@ func columns(batch []*result) []any {
 		db.Column(batch, func(r *result) string { return r.status }),
 		db.Column(batch, func(r *result) int64 { return time.Until(r.StartedAt.Add(r.Duration + r.wait)).Microseconds() }),
 		db.Column(batch, func(r *result) bool { return r.item.urgent }),
-		db.Column(batch, func(r *result) time.Time { return r.StartedAt }),
+		db.Column(batch, func(r *result) time.Time { return clock.Wall(r.StartedAt) }),
 		db.Column(batch, func(r *result) int32 { return int32(r.Duration.Milliseconds()) }),
 		db.Column(batch, func(r *result) int32 { return int32(r.Status) }),
 		db.Column(batch, func(r *result) bool { return r.Truncated }),

@@ -6,6 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/subscriptions"
@@ -78,8 +79,6 @@ func (h *holder) report(ctx context.Context) error {
 	if h.reports.exhausted != nil {
 		next.state.ExhaustedAlertAt = time.Now()
 	}
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
 	if err := h.cfg.DB.Tx(ctx, func(tx pgx.Tx) error { return h.storeReports(ctx, tx, next, health, disable) }); err != nil {
 		return err
 	}
@@ -109,7 +108,7 @@ func (h *holder) storeReports(ctx context.Context, tx pgx.Tx, next grant, health
 	case health != h.reports.health:
 		event := map[string]string{subscriptions.Failing: failingAlert, subscriptions.Healthy: recoveredAlert}[health]
 		changed, failure := h.cfg.Subscriptions.SetHealth(ctx, tx, h.id, health)
-		err = raise(event, alert{FailingSince: h.state.FailingSince.UTC()}, changed, failure)
+		err = raise(event, alert{FailingSince: clock.Wall(h.state.FailingSince).UTC()}, changed, failure)
 	}
 	if r := h.reports.exhausted; r != nil {
 		err = raise(exhaustedAlert, alert{

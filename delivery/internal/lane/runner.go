@@ -38,7 +38,7 @@ const (
 	sweepEvery = time.Second
 	// After the database was away, holders get this long to renew before leases are ended.
 	sweepGrace = 3 * time.Second
-	// How often holders are checked on behind a pooler, where no notification arrives.
+	// How often holders are checked on where the node cannot listen for notifications.
 	pollEvery = 50 * time.Millisecond
 )
 
@@ -57,7 +57,7 @@ type Config struct {
 	Sockets int
 	// Alert publishes one of Sealpost's own events as part of tx.
 	Alert func(ctx context.Context, tx db.Querier, event string, data any) error
-	// Observe is told of each finished attempt.
+	// Observe is told of each attempt that has ended, interrupted ones too.
 	Observe func(attempt.Result)
 }
 
@@ -148,7 +148,7 @@ func (r *Runner) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	wg.Go(func() { r.keepRenewing(ctx) })
 	wg.Go(func() { r.keepSweeping(ctx) })
-	if r.cfg.DB.Pooled {
+	if !r.cfg.DB.CanListen() {
 		for Sleep(ctx, pollEvery) {
 			r.poll(ctx)
 		}
@@ -191,8 +191,6 @@ func (r *Runner) poll(ctx context.Context) {
 	if len(holders) == 0 {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
-	defer cancel()
 	_ = readMarks.Run(ctx, r.cfg.DB, func(rows pgx.Rows) error {
 		var id int64
 		var m marks

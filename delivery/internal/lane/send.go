@@ -165,7 +165,7 @@ func (h *holder) attempt(it *item, c class) attempt.Result {
 
 // sendTraced makes the attempt a child of the span that published the event.
 func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
-	carrier := propagation.MapCarrier{"traceparent": it.traceParent}
+	carrier := propagation.MapCarrier{"traceparent": it.traceParent, "tracestate": it.traceState}
 	ctx, span := h.cfg.Tracer.Start(propagation.TraceContext{}.Extract(context.Background(), carrier), "attempt",
 		trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(
 			attribute.String("sealpost.webhook_id", it.target.ID),
@@ -173,7 +173,7 @@ func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
 			attribute.Int("sealpost.attempt", message.Number)))
 	defer span.End()
 	propagation.TraceContext{}.Inject(ctx, carrier)
-	message.TraceParent = carrier["traceparent"]
+	message.TraceParent, message.TraceState = carrier["traceparent"], carrier["tracestate"]
 
 	result := it.target.endpoint.Send(h.attempts, message)
 	if result.Status != 0 {
@@ -189,17 +189,19 @@ func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
 func (h *holder) finish(r *result) {
 	h.sending--
 	it := r.item
+	h.cfg.Observe(r.Result)
 	if r.Interrupted {
 		h.unclaim(it)
 		switch {
 		case r.panicked:
 			h.notUntil = time.Now().Add(linger)
+		case r.OwnFault != "":
+			h.notUntil = time.Now().Add(retryAfterOwnFault)
 		case !r.withdrawn:
 			h.notUntil = time.Now().Add(retryAfterFault)
 		}
 		return
 	}
-	h.cfg.Observe(r.Result)
 	h.activeAt = time.Now()
 	v := judge(r.Result, it.tries+1, it.target.Retry)
 	r.status, r.wait = v.status, v.wait

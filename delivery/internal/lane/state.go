@@ -1,12 +1,14 @@
 package lane
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/retry"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -29,7 +31,7 @@ const (
 )
 
 // state is what a lane remembers between holders. It is stored as JSON in sealpost.lanes, so its
-// keys are part of the data format.
+// keys are part of the data format. Its times are this process's in memory, and the database's in JSON.
 type state struct {
 	Window       int           `json:"window,omitzero"`
 	StartedAt    time.Time     `json:"started_at,omitzero"` // the last start, under a rate limit
@@ -47,6 +49,47 @@ type state struct {
 	// The subscription's JudgedSince and UpdatedAt that the rest belongs to, in microseconds.
 	Judged  int64 `json:"judged,omitzero"`
 	Updated int64 `json:"updated,omitzero"`
+}
+
+// storedState is a state as JSON.
+type storedState struct {
+	plainState
+	SavedAt time.Time `json:"saved_at,omitzero"`
+}
+
+type plainState state
+
+func (s *state) times() []*time.Time {
+	return []*time.Time{&s.StartedAt, &s.HeldUntil, &s.SucceededAt, &s.FailingSince, &s.ProbeAt, &s.ExhaustedAlertAt}
+}
+
+// MarshalJSON implements json.Marshaler.
+func (s state) MarshalJSON() ([]byte, error) {
+	for _, t := range s.times() {
+		*t = clock.Wall(*t)
+	}
+	return json.Marshal(storedState{plainState(s), clock.Now()})
+}
+
+// UnmarshalJSON implements json.Unmarshaler. A state that was saved under a clock that ran ahead
+// would hold the lane up until this one reached its times, so they are moved back.
+func (s *state) UnmarshalJSON(text []byte) error {
+	var stored storedState
+	if err := json.Unmarshal(text, &stored); err != nil {
+		return err
+	}
+	*s = state(stored.plainState)
+	ahead := max(stored.SavedAt.Sub(clock.Now()), 0)
+	for _, t := range s.times() {
+		if !t.IsZero() {
+			*t = clock.Local(*t).Add(-ahead)
+		}
+	}
+	// Nodes of data format 1 do not say when they saved.
+	now := time.Now()
+	s.StartedAt, s.ProbeAt = earliest(s.StartedAt, now), earliest(s.ProbeAt, now.Add(s.ProbeGap))
+	s.ExhaustedAlertAt = earliest(s.ExhaustedAlertAt, now)
+	return nil
 }
 
 func (s *state) failing() bool { return s.Failures >= failuresToTrip }
@@ -67,8 +110,8 @@ func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
 	}
 	if s.Updated != route.UpdatedAt.UnixMicro() { // the change may be the fix, so probe now
 		s.Updated, s.ProbeAt, s.ProbeGap = route.UpdatedAt.UnixMicro(), time.Time{}, 0
-		s.HeldUntil = earliest(s.HeldUntil, time.Now().Add(seconds(route.Retry.MaxSeconds)))
 	}
+	s.HeldUntil = earliest(s.HeldUntil, time.Now().Add(seconds(route.Retry.MaxSeconds)))
 	if (clean || newHolder) && route.Health == subscriptions.Failing { // only a success ends that
 		s.Failures = max(s.Failures, failuresToTrip)
 	}
@@ -104,7 +147,7 @@ func (s *state) note(r attempt.Result, v verdict, wasProbe bool, maxInFlight int
 	case v.gone:
 		return "The receiver answered 410 Gone."
 	case now.Sub(s.FailingSince) >= disableAfter:
-		return fmt.Sprintf("Every attempt has failed for five days, since %s.", s.FailingSince.UTC().Format(time.RFC3339))
+		return fmt.Sprintf("Every attempt has failed for five days, since %s.", clock.Wall(s.FailingSince).UTC().Format(time.RFC3339))
 	}
 	return ""
 }
@@ -123,7 +166,7 @@ func judge(r attempt.Result, try int, policy subscriptions.Retry) verdict {
 		return verdict{status: Succeeded}
 	}
 	v := verdict{status: Failed, gone: r.Status == http.StatusGone}
-	asked, _ := retry.After(r.RetryAfter, r.StartedAt.Add(r.Duration))
+	asked, _ := retry.After(r.RetryAfter, clock.Wall(r.StartedAt.Add(r.Duration)))
 	asked = min(asked, seconds(policy.MaxSeconds))
 	if r.Status == http.StatusTooManyRequests || r.Status == http.StatusServiceUnavailable {
 		v.hold = asked

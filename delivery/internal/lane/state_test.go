@@ -1,6 +1,7 @@
 package lane
 
 import (
+	"encoding/json"
 	"fmt"
 	"testing"
 	"time"
@@ -100,5 +101,22 @@ func TestTheBudgetKeepsSharesForProvenLanesAndOtherTenants(t *testing.T) {
 	}
 	if b.node != (usage{}) || len(b.byTenant) != 0 {
 		t.Errorf("left over: %+v %v", b.node, b.byTenant)
+	}
+}
+
+func TestAStateSavedUnderAClockThatRanAheadHoldsNothingUp(t *testing.T) {
+	ahead := func(d time.Duration) string { return time.Now().Add(72*time.Hour + d).Format(time.RFC3339Nano) }
+	times := fmt.Sprintf(`"started_at":%q,"probe_at":%q,"probe_gap":%d`, ahead(0), ahead(time.Minute), time.Minute)
+	for text, held := range map[string]bool{
+		`{` + times + `}`: false,
+		fmt.Sprintf(`{%s,"held_until":%q,"saved_at":%q}`, times, ahead(time.Minute), ahead(0)): true,
+	} {
+		var s state
+		if err := json.Unmarshal([]byte(text), &s); err != nil {
+			t.Fatal(err)
+		}
+		if time.Until(s.StartedAt) > 0 || time.Until(s.ProbeAt) > time.Minute || time.Until(s.HeldUntil) > time.Minute || s.held() != held {
+			t.Errorf("%s was read as %+v", text, s)
+		}
 	}
 }

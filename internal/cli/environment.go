@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/sealpost/sealpost/internal/server"
 )
 
 // Kubernetes sets these in every pod, for each service whose name starts with "sealpost".
@@ -25,6 +27,9 @@ func unknownSettings() (unknown []unknownSetting) {
 	_ = kong.Visit(newParser(&commands{}).Model, func(visited kong.Visitable, next kong.Next) error { // fails only if this does
 		if flag, ok := visited.(*kong.Flag); ok {
 			known = append(known, flag.Envs...)
+			if slices.Contains(secretFlags, flag.Name) {
+				known = append(known, flag.Envs[0]+"_FILE")
+			}
 		}
 		return next(nil)
 	})
@@ -44,8 +49,13 @@ func unknownSettings() (unknown []unknownSetting) {
 	return unknown
 }
 
-// warnOfUnknownSettings logs names only, as a value may be a secret.
-func warnOfUnknownSettings(log *slog.Logger) {
+// warnOfEnvironment tells of variables that do not do what whoever set them expects. It logs names
+// only, as a value may be a secret.
+func warnOfEnvironment(log *slog.Logger, cfg server.Config) {
+	usual := []string{"HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "ALL_PROXY", "all_proxy"}
+	if i := slices.IndexFunc(usual, func(name string) bool { return os.Getenv(name) != "" }); i >= 0 && cfg.Delivery.Proxy == nil {
+		log.Warn("deliveries go directly to receivers; to send them through a proxy, set SEALPOST_OUTBOUND_PROXY", "ignored", usual[i])
+	}
 	for _, setting := range unknownSettings() {
 		attrs := []any{"variable", setting.name}
 		if setting.meant != "" {

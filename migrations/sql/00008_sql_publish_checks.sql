@@ -13,6 +13,10 @@ CREATE FUNCTION sealpost.is_event_name(name text) RETURNS boolean LANGUAGE sql I
 $$;
 -- +goose StatementEnd
 
+-- Setting this sequence is the cheapest write there is, and waits for no lock. A transaction that has
+-- done so commits only once the synchronous standby has it, and so all that came before it.
+CREATE SEQUENCE sealpost.write_probe;
+
 -- Gives an idempotency key to a new event and returns null, or returns the earlier event that has the
 -- key and the same content.
 -- +goose StatementBegin
@@ -29,6 +33,7 @@ BEGIN
         END IF;
         SELECT * INTO earlier FROM sealpost.idempotency_keys k WHERE k.space_id = space AND k.key = claim COLLATE "C";
         IF earlier.digest = content THEN
+            PERFORM setval('sealpost.write_probe', 1); -- the standby may lack the earlier commit
             RETURN earlier.event_id;
         ELSIF FOUND THEN
             RAISE 'idempotency_key: was used for an event with other content' USING ERRCODE = 'unique_violation';
