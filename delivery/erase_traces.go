@@ -10,15 +10,12 @@ import (
 	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
 // removeOrphanAlerts erases the operator's alerts whose subscription has gone with its tenant. They
 // name the tenant, and can quote its receiver.
 func (s *Service) removeOrphanAlerts(ctx context.Context) error {
-	var operator int64
-	err := s.db.QueryRow(ctx, `SELECT id FROM sealpost.spaces WHERE tenant_id = $1 AND environment = $2`,
-		tenancy.Operator, tenancy.Live).Scan(&operator)
+	operator, err := s.operatorSpace(ctx)
 	if err != nil {
 		return err
 	}

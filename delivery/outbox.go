@@ -34,6 +34,13 @@ func alert(ctx context.Context, q db.Querier, event string, data any) error {
 	return err
 }
 
+// operatorSpace returns the id of the space that has the alerts.
+func (s *Service) operatorSpace(ctx context.Context) (id int64, err error) {
+	err = s.db.QueryRow(ctx, `SELECT id FROM sealpost.spaces WHERE tenant_id = $1 AND environment = $2`,
+		tenancy.Operator, tenancy.Live).Scan(&id)
+	return id, err
+}
+
 // A batch of the outbox starts small, because each row may fan out to a hundred deliveries and as many
 // filters. It doubles while it is stored quickly, and shrinks when it cannot be stored at all.
 const (
@@ -53,9 +60,13 @@ type drain struct {
 	*Service
 	spaceID int64
 	size    int
+	// caughtUp says that the last step stored a batch that was not full.
+	caughtUp bool
 }
 
-func newDrain(s *Service, spaceID int64) *drain { return &drain{s, spaceID, firstOutboxBatch} }
+func newDrain(s *Service, spaceID int64) *drain {
+	return &drain{Service: s, spaceID: spaceID, size: firstOutboxBatch}
+}
 
 // step stores the oldest rows. It reports false if none is left whose id is last or lower, and with an error.
 func (d *drain) step(ctx context.Context, last int64) (more bool, err error) {
@@ -70,7 +81,8 @@ func (d *drain) step(ctx context.Context, last int64) (more bool, err error) {
 		return false, err
 	}
 	start := time.Now()
-	switch err := d.storeFromOutbox(ctx, d.spaceID, events); {
+	err = d.storeFromOutbox(ctx, d.spaceID, events)
+	switch d.caughtUp = err == nil && len(events) < d.size; {
 	case errors.Is(err, fanout.ErrTaken):
 	case err == nil:
 		if time.Since(start) < quickOutboxBatch {

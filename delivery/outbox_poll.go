@@ -14,14 +14,14 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
-// A worker asks whether the outbox has rows, because sealpost.publish tells nobody.
+// A worker polls the outbox, because sealpost.publish tells nobody.
 const (
-	// It asks this often for a while after it has found some,
-	busyPoll, busyFor = 15 * time.Millisecond, 5 * time.Second
-	// this often otherwise,
+	// It asks this often while there are rows,
+	busyPoll = 25 * time.Millisecond
+	// this often when there are none and it cannot spare a connection to wait on the server,
 	quietPoll = 50 * time.Millisecond
-	// and this often in an installation where the outbox has never had any.
-	unusedPoll = 250 * time.Millisecond
+	// and this often until it has seen a row other than an alert.
+	unusedPoll = 500 * time.Millisecond
 
 	// Spaces are drained this many at a time, and each for this long before another has its turn.
 	drainsAtOnce, drainTurn = 64, time.Second
@@ -32,15 +32,17 @@ const (
 // at the same time: each reads its oldest rows, and the commit that stores an event removes its row.
 func (s *Service) pollOutbox(ctx context.Context) {
 	var draining sync.Map
-	var foundAt time.Time
-	var used bool
-	_ = s.db.QueryRow(ctx, `SELECT is_called FROM sealpost.outbox_id_seq`).Scan(&used) // or the first row tells
+	var operator int64
+	used := false
 	turns := make(chan struct{}, drainsAtOnce)
 	for wait := time.Duration(0); lane.Sleep(ctx, wait); {
 		rows, _ := s.db.Query(ctx, `SELECT sealpost.outbox_spaces()`)
 		spaces, err := pgx.CollectRows(rows, pgx.RowTo[int64]) // the lane sweep reports a database that is away
 		for _, id := range spaces {
-			used, foundAt = true, time.Now()
+			if operator == 0 {
+				operator, _ = s.operatorSpace(ctx)
+			}
+			used = used || id != operator
 			if _, already := draining.LoadOrStore(id, true); !already {
 				s.background.Go(func() {
 					defer draining.Delete(id)
@@ -51,12 +53,24 @@ func (s *Service) pollOutbox(ctx context.Context) {
 		switch {
 		case err != nil || !used:
 			wait = unusedPoll
-		case time.Since(foundAt) < busyFor:
+		case len(spaces) > 0:
 			wait = busyPoll
 		default:
-			wait = quietPoll
+			wait = s.awaitOutbox(ctx)
 		}
 	}
+}
+
+// awaitOutbox waits on the server for rows if it can, and returns how long to wait here besides.
+func (s *Service) awaitOutbox(ctx context.Context) time.Duration {
+	const smallestPool = 6
+	if s.db.Pooled || s.db.Stat().MaxConns() < smallestPool {
+		return quietPoll
+	}
+	if _, err := s.db.Exec(ctx, `CALL sealpost.await_outbox()`); err != nil {
+		return quietPoll
+	}
+	return 0
 }
 
 // drainInTurns empties one space's outbox, or fails and leaves it to a later poll.
@@ -88,7 +102,9 @@ func (d *drain) takeTurn(ctx context.Context, turns chan struct{}) (more bool, e
 		return false, ctx.Err()
 	}
 	for start := time.Now(); ; {
-		if more, err = d.step(ctx, math.MaxInt64); !more || time.Since(start) > drainTurn {
+		more, err = d.step(ctx, math.MaxInt64)
+		// What arrives after a batch that was not full gathers until the next poll, to share a commit.
+		if more = more && !d.caughtUp; !more || time.Since(start) > drainTurn {
 			return more, err
 		}
 	}

@@ -20,20 +20,29 @@ func (b *bench) idle(ctx context.Context) error {
 		if _, err := timeEvents(ctx, n.newLoad(n.url, tenants, smallEvent), n.receiver, count, false); err != nil {
 			return err
 		}
-		if err := pause(ctx, b.IdleFor/2); err != nil { // for the lanes to be released
+		if err := pause(ctx, 2*b.IdleFor); err != nil { // for the lanes to be released, and the tables vacuumed
 			return err
 		}
-		before := n.cpuSince(cpu{})
-		if err := n.profiled(ctx, func() error { return pause(ctx, b.IdleFor) }); err != nil {
+		if err := n.reportIdle(ctx, "share of a core"); err != nil {
 			return err
 		}
-		used := n.cpuSince(before)
-		share := func(d time.Duration) float64 { return 100 * d.Seconds() / b.IdleFor.Seconds() }
-		report("share of a core", "%.2f%% (Sealpost %.2f%%, PostgreSQL %.2f%%)",
-			share(used.sealpost+used.postgres), share(used.sealpost), share(used.postgres))
 		report("memory", "%s", mebibytes(n.presentMemory()))
-		return nil
+		if err := n.query(ctx, database, `SELECT sealpost.publish('tenant-0', 'unheard', '1')`); err != nil {
+			return err
+		}
+		return n.reportIdle(ctx, "once sealpost.publish is in use")
 	})
+}
+
+func (n *node) reportIdle(ctx context.Context, label string) error {
+	before := n.cpuSince(cpu{})
+	if err := n.profiled(ctx, func() error { return pause(ctx, n.IdleFor) }); err != nil {
+		return err
+	}
+	used := n.cpuSince(before)
+	share := func(d time.Duration) float64 { return 100 * d.Seconds() / n.IdleFor.Seconds() }
+	report(label, "%.2f%% (Sealpost %.2f%%, PostgreSQL %.2f%%)", share(used.sealpost+used.postgres), share(used.sealpost), share(used.postgres))
+	return nil
 }
 
 func (b *bench) soak(ctx context.Context) error {

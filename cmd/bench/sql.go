@@ -41,7 +41,7 @@ func (b *bench) sqlLatency(ctx context.Context) error {
 				if err := pause(ctx, pace.gap+time.Duration(i*37%50-25)*min(pace.gap/100, time.Millisecond)); err != nil {
 					return err
 				}
-				if _, err := conn.Exec(ctx, `SELECT sealpost.publish('tenant-0', 'bench.event', $1::json->'data')`, string(l.appendEvent(nil))); err != nil {
+				if _, err := conn.Exec(ctx, `SELECT sealpost.publish('tenant-0', 'bench.event', $1::text)`, l.nextData()); err != nil {
 					return err
 				}
 			}
@@ -53,6 +53,12 @@ func (b *bench) sqlLatency(ctx context.Context) error {
 		}
 		return nil
 	})
+}
+
+// nextData returns the data of the next event, without the request around it.
+func (l *load) nextData() string {
+	_, data, _ := strings.Cut(string(l.appendEvent(nil)), `"data":`)
+	return strings.TrimSuffix(data, "}")
 }
 
 const standbyDelay = 5 * time.Millisecond
@@ -79,7 +85,7 @@ func (b *bench) sqlCost(ctx context.Context) (err error) {
 		}
 		const insert = `INSERT INTO orders (note) VALUES ('an order');`
 		// pgbench would take a colon in the data for the start of a variable.
-		publish := fmt.Sprintf(`SELECT sealpost.publish('tenant-0', 'bench.event', E'%s'::json->'data');`, strings.ReplaceAll(string(l.appendEvent(nil)), ":", `\x3a`))
+		publish := fmt.Sprintf(`SELECT sealpost.publish('tenant-0', 'bench.event', E'%s');`, strings.ReplaceAll(l.nextData(), ":", `\x3a`))
 		var rates [2][]float64
 		for range b.Runs {
 			for i, statements := range []string{insert, insert + "\n" + publish} {

@@ -44,6 +44,54 @@ END $$;
 
 REVOKE ALL ON FUNCTION sealpost.is_event_name, sealpost.claim_key FROM PUBLIC;
 
+-- These functions run in the application's transaction, so they use assignments where they can: unlike
+-- a query or PERFORM, an assignment starts no executor.
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION sealpost.check_data(data text) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    limits sealpost.publish_limits;
+    parsed json;
+    cause  text;
+BEGIN
+    SELECT * INTO limits FROM sealpost.publish_limits;
+    IF octet_length(data) > limits.max_data_bytes THEN
+        RAISE 'data: is larger than % bytes', limits.max_data_bytes USING ERRCODE = 'program_limit_exceeded';
+    END IF;
+    -- Few brackets cannot be deep. Otherwise: drop the strings, keep the brackets, and add them up.
+    IF octet_length(data) - octet_length(replace(replace(data, '[', ''), '{', '')) > limits.max_data_depth THEN
+        IF EXISTS (
+            SELECT FROM (
+                SELECT sum(CASE WHEN bracket IN ('[', '{') THEN 1 ELSE -1 END) OVER (ORDER BY n) AS depth
+                FROM string_to_table(regexp_replace(data, E'"(?:[^"\\\\]|\\\\.)*"|[^][{}"]+', '', 'g'), NULL)
+                    WITH ORDINALITY AS b (bracket, n)
+            ) depths WHERE depth > limits.max_data_depth)
+        THEN
+            RAISE 'data: is nested more than % levels deep', limits.max_data_depth USING ERRCODE = 'invalid_parameter_value';
+        END IF;
+    END IF;
+    -- This block writes nothing, so it uses up no subtransaction id.
+    BEGIN
+        parsed := data::json;
+    EXCEPTION WHEN invalid_text_representation THEN
+        GET STACKED DIAGNOSTICS cause = PG_EXCEPTION_DETAIL;
+        RAISE 'data: is not valid JSON: %', left(cause, 200) USING ERRCODE = 'invalid_text_representation';
+    END;
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION sealpost.format_event_id(id uuid) RETURNS text LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    bits   bit(130) := B'00' || ('x' || encode(uuid_send(id), 'hex'))::bit(128);
+    result text := 'evt_';
+BEGIN
+    FOR i IN 1..130 BY 5 LOOP
+        result := result || substr('0123456789abcdefghjkmnpqrstvwxyz', substring(bits FROM i FOR 5)::int + 1, 1);
+    END LOOP;
+    RETURN result;
+END $$;
+-- +goose StatementEnd
+
 -- Replacing the function, unlike dropping it, keeps its grants.
 -- +goose StatementBegin
 CREATE OR REPLACE FUNCTION sealpost.publish(
@@ -58,6 +106,7 @@ DECLARE
     body    text;
     bytes   bytea;
     earlier uuid;
+    done    text;
 BEGIN
     -- Checked before any cast: a cast from the caller's own type would run with our rights.
     IF pg_typeof(data) <> ALL ('{text,varchar,json,jsonb}'::regtype[]) THEN
@@ -79,7 +128,7 @@ BEGIN
     ELSIF env NOT IN ('live', 'test') THEN
         RAISE 'environment: must be live or test' USING ERRCODE = 'invalid_parameter_value';
     END IF;
-    PERFORM sealpost.check_data(body);
+    done := sealpost.check_data(body);
     bytes := convert_to(body, 'UTF8');
 
     SELECT p.id INTO space FROM sealpost.spaces p WHERE p.tenant_id = tenant COLLATE "C" AND p.environment = env;
@@ -96,7 +145,7 @@ BEGIN
         END IF;
     END IF;
 
-    PERFORM sealpost.add_to_outbox(space, new_id, event, bytes, account, claim);
+    done := sealpost.add_to_outbox(space, new_id, event, bytes, account, claim);
     RETURN sealpost.format_event_id(new_id);
 END $$;
 -- +goose StatementEnd

@@ -27,4 +27,26 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
-REVOKE ALL ON FUNCTION sealpost.outbox_spaces FROM PUBLIC;
+-- Returns once the outbox has rows, or after about 6 s. Polling here costs a fraction of what it costs
+-- from a node. The outbox is read only when some transaction has ended, which changes the snapshot. The
+-- commit after each read lets go of its lock and of the dead rows that it could see.
+-- +goose StatementBegin
+CREATE PROCEDURE sealpost.await_outbox() LANGUAGE plpgsql AS $$
+DECLARE
+    seen    text;
+    present text;
+    slept   text;
+BEGIN
+    FOR round IN 1..200 LOOP
+        present := pg_current_snapshot();
+        IF present IS DISTINCT FROM seen THEN
+            EXIT WHEN EXISTS (SELECT FROM sealpost.outbox_spaces());
+            COMMIT;
+            seen := present;
+        END IF;
+        slept := pg_sleep(0.03); -- unlike PERFORM, an assignment starts no executor
+    END LOOP;
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON ROUTINE sealpost.outbox_spaces, sealpost.await_outbox FROM PUBLIC;
