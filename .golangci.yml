@@ -66,13 +66,18 @@ linters:
               desc: users' logic runs in package sandbox
             - pkg: github.com/sealpost/sealpost/internal/sandbox/schema
               desc: users' logic runs in package sandbox
+        publishing:
+          files: ["${base-path}/delivery/internal/publish/**", "${base-path}/delivery/internal/lane/**", "!$test"]
+          deny:
+            - pkg: github.com/sealpost/sealpost/delivery/internal/eventlog
+              desc: the path from publish to log row does not read the log
+            - pkg: github.com/sealpost/sealpost/delivery/internal/upkeep
+              desc: the path from publish to log row does no upkeep
         test-helpers:
-          files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/internal/pgtest/**"]
+          files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/cmd/bench/**"]
           deny:
             - pkg: github.com/sealpost/sealpost/internal/testkit
-              desc: for tests only
-            - pkg: github.com/sealpost/sealpost/internal/pgtest
-              desc: for tests only
+              desc: for tests and the benchmark only
     nolintlint:
       require-explanation: true
       require-specific: true

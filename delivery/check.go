@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/manual"
 	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/signing"
@@ -31,15 +33,15 @@ func (c Config) CheckReceiver(ctx context.Context, tenant, url string) (Attempt,
 	if err != nil {
 		return Attempt{}, err
 	}
-	e := envelope.Envelope{ID: ids.NewLong(), Name: pingEvent}
+	e := envelope.Envelope{ID: ids.NewLong(), Name: manual.PingEvent}
 	r := endpoint.Send(ctx, attempt.Message{
-		EventID: ids.Event(e.ID), DeliveryID: ids.Delivery(e.ID, 0), Event: pingEvent, Number: 1,
+		EventID: ids.Event(e.ID), DeliveryID: ids.Delivery(e.ID, 0), Event: manual.PingEvent, Number: 1,
 		Body: attempt.BytesBody(e.Wrap([]byte(`{"message":"This is a test event."}`))),
 	})
 	if r.Interrupted {
 		return Attempt{}, errors.New(cmp.Or(r.OwnFault, "the test was interrupted"))
 	}
-	a := Attempt{Number: 1, StartedAt: r.StartedAt, DurationMS: int(r.Duration.Milliseconds()), ResponseBody: readable(r.Body), ResponseTruncated: r.Truncated}
+	a := Attempt{Number: 1, StartedAt: r.StartedAt, DurationMS: int(r.Duration.Milliseconds()), ResponseBody: strings.ToValidUTF8(string(r.Body), "\uFFFD"), ResponseTruncated: r.Truncated}
 	if r.Status != 0 {
 		a.ResponseStatus = &r.Status
 	}

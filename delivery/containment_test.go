@@ -1,4 +1,4 @@
-package delivery
+package delivery_test
 
 import (
 	"context"
@@ -11,20 +11,21 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/jackc/pgx/v5"
 	"go.opentelemetry.io/otel/trace"
 	"go.opentelemetry.io/otel/trace/noop"
 
+	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
-	"github.com/sealpost/sealpost/internal/sandbox/hostile"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/hostile"
+	"github.com/sealpost/sealpost/internal/testkit/rig"
 )
 
 func TestSQLAndGoAgreeOnEveryCharacterOfAName(t *testing.T) {
-	r := newRig(t, noWorker)
+	r := rig.New(t, rig.NoWorker)
 	var want []int32
 	for c := rune(1); c <= unicode.MaxRune; c++ {
 		if (c < 0xd800 || c > 0xdfff) && eventname.Check("", "a"+string(c)+"a") != nil {
@@ -32,156 +33,115 @@ func TestSQLAndGoAgreeOnEveryCharacterOfAName(t *testing.T) {
 		}
 	}
 	var got []int32
-	r.ok(r.db.QueryRow(r.ctx, `SELECT array_agg(c ORDER BY c) FROM generate_series(1, $1) c
+	r.OK(r.DB.QueryRow(r.Ctx, `SELECT array_agg(c ORDER BY c) FROM generate_series(1, $1) c
 		WHERE c NOT BETWEEN 55296 AND 57343 AND NOT sealpost.is_event_name('a' || chr(c) || 'a')`, unicode.MaxRune).Scan(&got))
-	equal(t, "refused characters", fmt.Sprint(got) == fmt.Sprint(want), true)
+	testkit.Equal(t, "refused characters", fmt.Sprint(got) == fmt.Sprint(want), true)
 }
 
 func TestOrdinaryNamesArriveAndAreFound(t *testing.T) {
-	r := newRig(t).tenant("auth0|64f1c2")
-	receiver, sub := r.receiver(nil, `"events":["orders/*","Order Created","50%\"É\"\\:*"],"ordered":true`)
+	r := rig.New(t).Tenant("auth0|64f1c2")
+	receiver, sub := r.Receiver(nil, `"events":["orders/*","Order Created","50%\"É\"\\:*"],"ordered":true`)
 	names := []string{"Orders/create", "order created", `50%"É"\:x`}
 	for _, name := range append(names, "orders.create", `50%"é"\:x`) {
-		r.publish(name, `1`)
-		r.exec(`SELECT sealpost.publish('auth0|64f1c2', $1, '2')`, name)
+		r.PublishJSON(name, `1`)
+		r.Exec(`SELECT sealpost.publish('auth0|64f1c2', $1, '2')`, name)
 	}
-	r.await(sub, Succeeded, 2*len(names))
+	r.Await(sub, delivery.Succeeded, 2*len(names))
 	for i, got := range receiver.Requests() {
 		var body struct{ Event string }
-		r.ok(json.Unmarshal(got.Body, &body))
-		equal(t, "name", body.Event, names[i/2])
+		r.OK(json.Unmarshal(got.Body, &body))
+		testkit.Equal(t, "name", body.Event, names[i/2])
 	}
-	equal(t, "header", receiver.Requests()[4].Header.Get("X-Ariftly-Event"), `50%25"%C3%89"\:x`)
+	testkit.Equal(t, "header", receiver.Requests()[4].Header.Get("X-Ariftly-Event"), `50%25"%C3%89"\:x`)
 	for pattern, want := range map[string]int{"ORDERS/*": 2, "Order Created": 2, `50%"É"\:*`: 2, `50%"é"\:*`: 0, "orders.*": 0} {
-		equal(t, pattern, len(r.log(Filter{Event: pattern})), want)
+		testkit.Equal(t, pattern, len(r.Log(delivery.Filter{Event: pattern})), want)
 	}
-	stored := must(r.Events(r.ctx, r.space, EventFilter{Event: names[2]}, page.Request{})).Data[0]
-	equal(t, "the event is JSON", json.Valid(stored.AppendJSON(nil)), true)
+	stored := testkit.Must(r.Events(r.Ctx, r.Space, delivery.EventFilter{Event: names[2]}, page.Request{})).Data[0]
+	testkit.Equal(t, "the event is JSON", json.Valid(stored.AppendJSON(nil)), true)
 }
 
 func TestAFilterThatCannotBeBoundedIsRefusedOrFailsOnlyItsOwnDelivery(t *testing.T) {
-	r := newRig(t)
-	_, plain := r.receiver(nil, "")
-	_, filtered := r.receiver(nil, fmt.Sprintf(`"filter":%q`, hostile.Armed(hostile.Endless)))
-	_, err := r.subs.Update(r.ctx, r.space, plain.ID, changeOf(fmt.Sprintf(`"filter":%q`, hostile.HugeValue)))
-	r.refused(err, fault.InvalidRequest, "filter")
+	r := rig.New(t)
+	_, plain := r.Receiver(nil, "")
+	_, filtered := r.Receiver(nil, fmt.Sprintf(`"filter":%q`, hostile.Armed(hostile.Endless)))
+	_, err := r.Subs.Update(r.Ctx, r.Space, plain.ID, rig.ChangeOf(fmt.Sprintf(`"filter":%q`, hostile.HugeValue)))
+	r.Refused(err, fault.InvalidRequest, "filter")
 
-	r.exec(`SELECT sealpost.publish('acme', 'a', '{"armed":1}')`)
-	r.publish("a", `{}`)
-	r.await(plain, Succeeded, 2)
-	r.await(filtered, Succeeded, 1)
-	failure := must(r.Delivery(r.ctx, r.space, r.await(filtered, Failed, 1)[0].ID)).Attempts[0].Error
+	r.Exec(`SELECT sealpost.publish('acme', 'a', '{"armed":1}')`)
+	r.PublishJSON("a", `{}`)
+	r.Await(plain, delivery.Succeeded, 2)
+	r.Await(filtered, delivery.Succeeded, 1)
+	failure := testkit.Must(r.Delivery(r.Ctx, r.Space, r.Await(filtered, delivery.Failed, 1)[0].ID)).Attempts[0].Error
 	if failure.Code != "FILTER_ERROR" || !strings.Contains(failure.Message, "was stopped") {
 		t.Errorf("logged %+v", failure)
 	}
 }
 
 func TestAStoredFilterThatWouldNowBeRefusedDoesNotBlockAChange(t *testing.T) {
-	r := newRig(t, noWorker)
-	_, sub := r.receiver(nil, "")
-	r.exec(`UPDATE sealpost.subscriptions SET filter = $1`, hostile.HugeValue)
-	r.change(sub, fmt.Sprintf(`"filter":%q,"status":"paused"`, hostile.HugeValue))
+	r := rig.New(t, rig.NoWorker)
+	_, sub := r.Receiver(nil, "")
+	r.Exec(`UPDATE sealpost.subscriptions SET filter = $1`, hostile.HugeValue)
+	r.Change(sub, fmt.Sprintf(`"filter":%q,"status":"paused"`, hostile.HugeValue))
 }
 
-func (r *rig) publishFor(account string) string {
-	r.t.Helper()
-	return must(r.Publish(r.ctx, r.space, Draft{Event: "a", Data: fmt.Appendf(nil, "%q", account), Account: &account})).ID
+func publishFor(r *rig.Rig, account string) string {
+	r.T.Helper()
+	return testkit.Must(r.Publish(r.Ctx, r.Space, delivery.Draft{Event: "a", Data: fmt.Appendf(nil, "%q", account), Account: &account})).ID
 }
 
 func TestAnAccountThatASubscriptionLostIsNeverSentRetriedReplayedOrCounted(t *testing.T) {
-	r := newRig(t)
-	eu := r.limitedTo("eu")
-	first, sub := r.receiver(nil, `"accounts":["eu","us"],"format":"raw"`)
-	sent := r.publishFor("us")
-	r.publishFor("eu")
-	r.await(sub, Succeeded, 2)
-	r.change(sub, `"status":"paused"`)
-	r.publishFor("us")
-	r.publishFor("eu")
-	r.ok(r.sampleBacklog(r.ctx))
-	r.ok(r.foldStats(r.ctx))
+	r := rig.New(t)
+	eu := r.LimitedTo("eu")
+	first, sub := r.Receiver(nil, `"accounts":["eu","us"],"format":"raw"`)
+	sent := publishFor(r, "us")
+	publishFor(r, "eu")
+	r.Await(sub, delivery.Succeeded, 2)
+	r.Change(sub, `"status":"paused"`)
+	publishFor(r, "us")
+	publishFor(r, "eu")
+	r.OK(keeper(r).SampleBacklog(r.Ctx))
+	r.OK(keeper(r).FoldStats(r.Ctx))
 
-	r.change(sub, `"accounts":["eu"]`)
-	r.await(sub, Skipped, 1)
+	r.Change(sub, `"accounts":["eu"]`)
+	r.Await(sub, delivery.Skipped, 1)
 	own := testkit.NewReceiver(t, nil)
-	eu.change(sub, fmt.Sprintf(`"url":%q,"status":"active"`, own.URL))
-	r.await(sub, Succeeded, 3)
-	_, err := r.Retry(r.ctx, r.space, r.log(Filter{EventID: sent})[0].ID)
-	r.refused(err, fault.Conflict, "")
-	must(r.Replay(r.ctx, r.space, sub.ID, Replay{Since: time.Now().Add(-time.Hour), Statuses: []string{Succeeded, Skipped}}))
+	eu.Change(sub, fmt.Sprintf(`"url":%q,"status":"active"`, own.URL))
+	r.Await(sub, delivery.Succeeded, 3)
+	_, err := r.Retry(r.Ctx, r.Space, r.Log(delivery.Filter{EventID: sent})[0].ID)
+	r.Refused(err, fault.Conflict, "")
+	testkit.Must(r.Replay(r.Ctx, r.Space, sub.ID, delivery.Replay{Since: time.Now().Add(-time.Hour), Statuses: []string{delivery.Succeeded, delivery.Skipped}}))
 	own.Wait(t, 3)
-	testkit.Eventually(t, "the replay to end", func() bool { return r.rows("replays")+r.rows("queue") == 0 })
-	equal(t, "arrivals", fmt.Sprint(first.Count(), " ", bodies(own.Requests())), `2 "eu" "eu" "eu"`)
+	testkit.Eventually(t, "the replay to end", func() bool { return r.Rows("replays")+r.Rows("queue") == 0 })
+	testkit.Equal(t, "arrivals", fmt.Sprint(first.Count(), " ", rig.Bodies(own.Requests())), `2 "eu" "eu" "eu"`)
 
-	figures := func(r *rig) string {
-		stats := must(r.Stats(r.ctx, r.space, sub.ID, time.Time{}))
+	figures := func(r *rig.Rig) string {
+		stats := testkit.Must(r.Stats(r.Ctx, r.Space, sub.ID, time.Time{}))
 		var backlog int64
 		for _, bucket := range stats.Buckets {
 			backlog += bucket.Backlog
 		}
 		return fmt.Sprint(stats.Counts, stats.Attempts, backlog)
 	}
-	equal(t, "the whole tenant's figures", figures(r), "{0 3 0 1} {5 0} 2")
-	equal(t, "the eu key's figures", figures(eu), "{0 2 0 0} {4 0} 0")
+	testkit.Equal(t, "the whole tenant's figures", figures(r), "{0 3 0 1} {5 0} 2")
+	testkit.Equal(t, "the eu key's figures", figures(eu), "{0 2 0 0} {4 0} 0")
 }
 
 func TestALaneSkipsALostAccountBeyondWhatTheChangeDid(t *testing.T) {
 	for _, fields := range []string{`"ordered":true`, `"ordered":false`} {
 		t.Run(fields, func(t *testing.T) {
-			r := newRig(t)
-			receiver, sub := r.receiver(nil, `"status":"paused","format":"raw",`+fields)
+			r := rig.New(t)
+			receiver, sub := r.Receiver(nil, `"status":"paused","format":"raw",`+fields)
 			const withoutAccount = 4500
-			r.publishMany(withoutAccount)
-			r.publishFor("eu")
-			r.change(sub, `"accounts":["eu"]`)
-			equal(t, "pending for the eu key", must(r.Stats(r.ctx, r.limitedTo("eu").space, sub.ID, time.Time{})).Backlog, 1)
-			r.change(sub, `"status":"active"`)
-			r.await(sub, Succeeded, 1)
-			r.await(sub, Skipped, withoutAccount)
-			equal(t, "arrivals", bodies(receiver.Requests()), `"eu"`)
+			r.PublishMany(withoutAccount)
+			publishFor(r, "eu")
+			r.Change(sub, `"accounts":["eu"]`)
+			testkit.Equal(t, "pending for the eu key", testkit.Must(r.Stats(r.Ctx, r.LimitedTo("eu").Space, sub.ID, time.Time{})).Backlog, 1)
+			r.Change(sub, `"status":"active"`)
+			r.Await(sub, delivery.Succeeded, 1)
+			r.Await(sub, delivery.Skipped, withoutAccount)
+			testkit.Equal(t, "arrivals", rig.Bodies(receiver.Requests()), `"eu"`)
 		})
 	}
-}
-
-func TestErasingATenantRemovesItsAlertsAndSamples(t *testing.T) {
-	r := newRig(t).tenant("canary-tenant")
-	other := r.tenant("globex")
-	for _, r := range []*rig{r, other} {
-		_, sub := r.receiver(testkit.Statuses(500), `"retry":{"max_attempts":1}`)
-		r.publish("a", `1`)
-		r.await(sub, Failed, 1)
-	}
-	testkit.Eventually(t, "both alerts", func() bool { return r.alerts() == "delivery.exhausted delivery.exhausted" })
-	r.subscribe("https://canary.test/", `"status":"paused","description":"canary","accounts":["canary"]`)
-	for i := range 3 {
-		must(r.Publish(r.ctx, r.space, Draft{Event: "canary", Data: []byte(`"canary"`), Account: new("canary"), IdempotencyKey: fmt.Sprint("canary", i)}))
-	}
-	r.exec(`ANALYZE`)
-	const samples = `SELECT count(*) FROM (
-		SELECT s::text FROM pg_stats s WHERE schemaname = 'sealpost' UNION ALL SELECT s::text FROM pg_stats_ext_exprs s) all_samples
-		WHERE s ~ ('canary|' || encode('canary', 'hex'))`
-	if r.count(samples) == 0 {
-		t.Fatal("the names should have been sampled")
-	}
-
-	erase := func(tenant string) {
-		r.ok(r.db.Tx(r.ctx, func(tx pgx.Tx) error {
-			r.ok(r.TenantErasing(r.ctx, tx, tenant))
-			_, err := tx.Exec(r.ctx, `DELETE FROM sealpost.tenants WHERE id = $1`, tenant)
-			return err
-		}))
-		testkit.Eventually(t, "the erasure", func() bool { return r.rows("erasures") == 0 })
-	}
-	erase("canary-tenant")
-	equal(t, "samples", r.count(samples), 0)
-	equal(t, "the other tenant's alert", r.alerts(), "delivery.exhausted")
-	equal(t, "events that name it", r.rows(`events WHERE position('canary' IN data) > 0`), 0)
-
-	other.publish("canary", `1`)
-	other.publish("canary", `1`)
-	r.exec(`ANALYZE`)
-	erase("globex")
-	equal(t, "samples of tables that are now empty", r.count(samples)+r.rows("events")+r.rows("deliveries"), 0)
 }
 
 // panickingTracer panics when a span with that name starts, as long as it has panics left.
@@ -211,15 +171,15 @@ func TestAPanicInAJobOrAnAttemptIsCountedAndItsWorkIsDoneLater(t *testing.T) {
 			var left atomic.Int64
 			left.Store(1)
 			before := contain.Count()
-			r := newRig(t, func(c *Config) {
+			r := rig.New(t, func(c *delivery.Config) {
 				c.TracerProvider, c.Logger = tracerProvider{tracer: panickingTracer{span: span, left: &left}}, slog.New(slog.DiscardHandler)
 			})
-			_, sub := r.receiver(nil, `"status":"paused"`)
-			r.exec(`SELECT sealpost.publish('acme', 'a', '1')`)
-			r.await(sub, Pending, 1)
-			r.exec(`UPDATE sealpost.events SET trace_parent = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01'`)
-			r.change(sub, `"status":"active"`)
-			equal(t, "attempts", r.await(sub, Succeeded, 1)[0].AttemptCount, 1)
+			_, sub := r.Receiver(nil, `"status":"paused"`)
+			r.Exec(`SELECT sealpost.publish('acme', 'a', '1')`)
+			r.Await(sub, delivery.Pending, 1)
+			r.Exec(`UPDATE sealpost.events SET trace_parent = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01'`)
+			r.Change(sub, `"status":"active"`)
+			testkit.Equal(t, "attempts", r.Await(sub, delivery.Succeeded, 1)[0].AttemptCount, 1)
 			if left.Load() >= 0 || contain.Count() == before {
 				t.Errorf("%d panics are left, and %d were counted", left.Load(), contain.Count()-before)
 			}
@@ -228,15 +188,15 @@ func TestAPanicInAJobOrAnAttemptIsCountedAndItsWorkIsDoneLater(t *testing.T) {
 }
 
 func TestAnOutboxBatchThatCannotBeStoredIsSplit(t *testing.T) {
-	r := newRig(t)
-	receiver, sub := r.receiver(nil, `"format":"raw","ordered":true`)
-	r.exec(`
+	r := rig.New(t)
+	receiver, sub := r.Receiver(nil, `"format":"raw","ordered":true`)
+	r.Exec(`
 		CREATE FUNCTION public.refuse_many() RETURNS trigger LANGUAGE plpgsql AS $$
 		BEGIN IF (SELECT count(*) FROM added) > 3 THEN RAISE query_canceled; END IF; RETURN NULL; END $$;
 		CREATE TRIGGER refuse_many AFTER INSERT ON sealpost.events REFERENCING NEW TABLE AS added EXECUTE FUNCTION public.refuse_many()`)
-	r.exec(`SELECT sealpost.publish('acme', 'a', n::text) FROM generate_series(0, 49) n`)
-	r.await(sub, Succeeded, 50)
+	r.Exec(`SELECT sealpost.publish('acme', 'a', n::text) FROM generate_series(0, 49) n`)
+	r.Await(sub, delivery.Succeeded, 50)
 	for i, got := range receiver.Requests() {
-		equal(t, "body", string(got.Body), fmt.Sprint(i))
+		testkit.Equal(t, "body", string(got.Body), fmt.Sprint(i))
 	}
 }

@@ -2,13 +2,11 @@ package delivery
 
 import (
 	"context"
-	"errors"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
-	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -16,152 +14,25 @@ import (
 // EraseEvent removes an event, its deliveries and their attempts. An attempt in flight finishes,
 // and is not logged.
 func (s *Service) EraseEvent(ctx context.Context, space tenancy.Space, id string) error {
-	event, ok := ids.ParseEvent(id)
-	if !ok {
-		return errNoEvent
-	}
-	if err := s.catchUp(ctx, space.ID); err != nil {
+	if _, err := s.log.Event(ctx, space, id); err != nil {
 		return err
 	}
-	q := eventsIn(space)
-	q.and(`id = ` + q.args.Add(event))
-	if err := s.db.QueryRow(ctx, `SELECT FROM sealpost.events`+q.where(), q.args...).Scan(); errors.Is(err, pgx.ErrNoRows) {
-		return errNoEvent
-	} else if err != nil {
-		return err
-	}
-	return s.eraseEvents(ctx, space.ID, []ids.Long{event})
-}
-
-// eraseEvents removes events with their deliveries, pending ones too.
-func (s *Service) eraseEvents(ctx context.Context, spaceID int64, events []ids.Long) error {
-	erase := func(tx pgx.Tx) error {
-		// The queue first, which waits for a result being logged; the next statement then sees it.
-		rows, _ := tx.Query(ctx, `DELETE FROM sealpost.queue WHERE space_id = $1 AND event_id = ANY ($2) RETURNING subscription_id`, spaceID, events)
-		lanes, err := pgx.CollectRows(rows, pgx.RowTo[int64])
-		if err != nil {
-			return err
-		}
-		if err := removeEvents(ctx, tx, spaceID, events); err != nil {
-			return err
-		}
-		return lane.Changed(ctx, tx, lanes...)
-	}
-	err := s.withLog(ctx, spaceID, erase)
-	for db.State(err) == db.Deadlock { // with the logging of their attempts
-		err = s.withLog(ctx, spaceID, erase)
-	}
-	return err
-}
-
-var (
-	removeDeliveries = db.Hot{SQL: `
-		DELETE FROM sealpost.deliveries d USING unnest($1::bigint[], $2::uuid[]) gone (space_id, id)
-		WHERE d.space_id = ANY (ARRAY[gone.space_id]) AND d.event_id = ANY (ARRAY[gone.id])`}
-	removeRest = db.Hot{SQL: `
-		WITH gone AS (SELECT * FROM unnest($1::bigint[], $2::uuid[]) gone (space_id, id)),
-		attempts AS (
-			DELETE FROM sealpost.attempts a USING gone WHERE a.space_id = ANY (ARRAY[gone.space_id]) AND a.event_id = gone.id),
-		events AS (
-			DELETE FROM sealpost.events e USING gone WHERE e.space_id = ANY (ARRAY[gone.space_id]) AND e.id = gone.id
-			RETURNING e.space_id, e.idempotency_key)
-		DELETE FROM sealpost.idempotency_keys k USING events e
-		WHERE e.idempotency_key IS NOT NULL AND k.space_id = ANY (ARRAY[e.space_id]) AND k.key = e.idempotency_key`}
-)
-
-// removeEvents removes events that have no pending delivery, and all that belongs to them. The
-// deliveries go first, so that an attempt being added to one is seen by the second statement.
-func removeEvents(ctx context.Context, tx pgx.Tx, spaceID int64, events []ids.Long) error {
-	spaces := db.Column(events, func(ids.Long) int64 { return spaceID })
-	if err := removeDeliveries.Run(ctx, tx, nil, spaces, events); err != nil {
-		return err
-	}
-	return removeRest.Run(ctx, tx, nil, spaces, events)
+	event, _ := ids.ParseEvent(id)
+	return s.keeper.EraseEvents(ctx, space.ID, []ids.Long{event})
 }
 
 // TenantChanged makes the tenant's lanes see that it was suspended or is active again.
 func (s *Service) TenantChanged(ctx context.Context, tx pgx.Tx, tenantID string) error {
-	if err := lockSpaces(ctx, tx, tenantID); err != nil {
-		return err
-	}
-	rows, _ := tx.Query(ctx, `SELECT s.id FROM sealpost.subscriptions s JOIN sealpost.spaces p ON p.id = s.space_id
-		WHERE p.tenant_id = $1 AND s.deleted_at IS NULL`, tenantID)
-	lanes, err := pgx.CollectRows(rows, pgx.RowTo[int64])
-	if err != nil {
-		return err
-	}
-	return lane.Changed(ctx, tx, lanes...)
-}
-
-// lockSpaces comes before any lock on a tenant's lanes, as in a publish.
-func lockSpaces(ctx context.Context, tx pgx.Tx, tenantID string) error {
-	_, err := tx.Exec(ctx, `SELECT FROM sealpost.spaces WHERE tenant_id = $1 ORDER BY id FOR NO KEY UPDATE`, tenantID)
-	return err
+	return lane.TenantChanged(ctx, tx, tenantID)
 }
 
 // TenantErasing stops the tenant's lanes and queues the removal of its events and log. The
 // caller deletes the tenant in the same transaction, which takes its subscriptions along.
 func (s *Service) TenantErasing(ctx context.Context, tx pgx.Tx, tenantID string) error {
-	if err := s.TenantChanged(ctx, tx, tenantID); err != nil {
-		return err
-	}
-	_, err := tx.Exec(ctx, `
-		WITH added AS (INSERT INTO sealpost.erasures SELECT id FROM sealpost.spaces WHERE tenant_id = $1 RETURNING space_id)
-		SELECT sealpost.enqueue('erasure', $2, space_id) FROM added`, tenantID, taskQueue)
-	return err
+	return upkeep.TenantErasing(ctx, tx, tenantID)
 }
-
-// A small tenant is gone by the time its erasure is answered; jobs finish a large one.
-const eraseInRequest = 3 * time.Second
 
 // FinishErasures works for a moment on the erasures that are under way.
 func (s *Service) FinishErasures(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, eraseInRequest)
-	defer cancel()
-	rows, _ := s.db.Query(ctx, `SELECT space_id FROM sealpost.erasures ORDER BY space_id DESC`)
-	spaces, err := pgx.CollectRows(rows, pgx.RowTo[int64])
-	for i := 0; err == nil && i < len(spaces); i++ {
-		err = s.emptySpace(ctx, spaces[i])
-	}
-	if err == nil {
-		err = s.replaceSamples(ctx)
-	}
-	if ctx.Err() != nil {
-		return nil
-	}
-	return err
-}
-
-const eraseBatch = 5000
-
-// runErasure removes all that remains of a space that no longer exists.
-func (s *Service) runErasure(ctx context.Context, spaceID int64) error {
-	if err := s.emptySpace(ctx, spaceID); err != nil {
-		return err
-	}
-	return s.replaceSamples(ctx)
-}
-
-// emptySpace removes the space's rows, and the alerts about it. Each table is emptied before the
-// ones that a result being logged would write to.
-func (s *Service) emptySpace(ctx context.Context, spaceID int64) error {
-	for _, table := range []string{"outbox", "queue", "deliveries", "attempts", "events", "idempotency_keys", "stat_changes", "stats"} {
-		for removed := int64(1); removed > 0; {
-			if err := s.withLog(ctx, spaceID, func(tx pgx.Tx) error {
-				tag, err := tx.Exec(ctx, `
-					WITH touched AS (UPDATE sealpost.erasures SET touched_at = now() WHERE space_id = $1)
-					DELETE FROM sealpost.`+table+` WHERE ctid = ANY (ARRAY(SELECT ctid FROM sealpost.`+table+` WHERE space_id = $1 LIMIT $2))`,
-					pgx.QueryExecModeCacheDescribe, spaceID, eraseBatch)
-				removed = tag.RowsAffected()
-				return err
-			}); err != nil {
-				return err
-			}
-		}
-	}
-	if err := s.removeOrphanAlerts(ctx); err != nil {
-		return err
-	}
-	_, err := s.db.Exec(ctx, `UPDATE sealpost.erasures SET emptied = true WHERE space_id = $1`, spaceID)
-	return err
+	return s.keeper.FinishErasures(ctx)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/riverqueue/river/riverdriver/riverpgxv5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 )
@@ -31,7 +32,6 @@ func (replayJob) Kind() string  { return "replay" }
 func (erasureJob) Kind() string { return "erasure" }
 
 const (
-	taskQueue = "tasks"
 	// Past a lane's time slice and its last attempts. A task cut off here is taken up again.
 	jobTimeout = lane.MaxSlice + 5*time.Minute
 	// Finished jobs are not the log.
@@ -44,27 +44,27 @@ func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 		return s.lanes.Hold(ctx, job.Args.ID, job.Queue)
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[replayJob]) error {
-		return s.task(ctx, job.Args.ID, s.runReplay)
+		return s.task(ctx, job.Args.ID, s.manual.RunReplay)
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[erasureJob]) error {
-		return s.task(ctx, job.Args.ID, s.runErasure)
+		return s.task(ctx, job.Args.ID, s.keeper.EraseSpace)
 	}))
 
 	// Every insert sends a notification, so polling is only a backstop, except behind a pooler.
 	promptly, eventually := 3*time.Second, 5*time.Second
-	if s.db.Pooled {
+	if s.cfg.DB.Pooled {
 		promptly, eventually = 50*time.Millisecond, 250*time.Millisecond
 	}
-	return river.NewClient(riverpgxv5.New(s.db.Pool), &river.Config{
+	return river.NewClient(riverpgxv5.New(s.cfg.DB.Pool), &river.Config{
 		Schema:        db.Schema,
 		Workers:       workers,
 		Logger:        slog.New(warnings{s.cfg.Logger.Handler()}),
-		PollOnly:      s.db.Pooled,
+		PollOnly:      s.cfg.DB.Pooled,
 		FetchCooldown: 2 * time.Millisecond,
 		Queues: map[string]river.QueueConfig{
-			lane.Queue:     {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: promptly},
-			lane.SlowQueue: {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: eventually},
-			taskQueue:      {MaxWorkers: 4, FetchPollInterval: eventually},
+			lane.Queue:       {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: promptly},
+			lane.SlowQueue:   {MaxWorkers: s.cfg.MaxLanes, FetchPollInterval: eventually},
+			upkeep.TaskQueue: {MaxWorkers: 4, FetchPollInterval: eventually},
 		},
 		JobTimeout:                  jobTimeout,
 		RescueStuckJobsAfter:        jobTimeout + time.Minute,
@@ -84,23 +84,6 @@ func (s *Service) task(ctx context.Context, id int64, work func(context.Context,
 		return nil
 	}
 	s.cfg.Logger.Warn("a background task failed, and will be taken up again", "error", err)
-	return err
-}
-
-// resumeTasks queues a job for each task that has made no progress for a while: its node died, or
-// its job failed.
-func (s *Service) resumeTasks(ctx context.Context) error {
-	_, err := s.db.Exec(ctx, `
-		WITH
-		replays AS (
-			UPDATE sealpost.replays SET touched_at = now() WHERE id IN (
-				SELECT id FROM sealpost.replays WHERE touched_at < now() - interval '10 seconds' FOR UPDATE SKIP LOCKED)
-			RETURNING id),
-		erasures AS (
-			UPDATE sealpost.erasures SET touched_at = now() WHERE touched_at < now() - interval '10 seconds'
-			RETURNING space_id)
-		SELECT sealpost.enqueue('replay', $1, id) FROM replays
-		UNION ALL SELECT sealpost.enqueue('erasure', $1, space_id) FROM erasures`, taskQueue)
 	return err
 }
 

@@ -1,4 +1,4 @@
-package delivery
+package delivery_test
 
 import (
 	"context"
@@ -13,274 +13,276 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
+	"github.com/sealpost/sealpost/internal/testkit/rig"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
 func TestMaxInFlightHoldsAcrossNodes(t *testing.T) {
-	r := newRig(t)
-	nodes := []*rig{r, r.peer()}
+	r := rig.New(t)
+	nodes := []*rig.Rig{r, r.Peer()}
 	release := make(chan struct{})
-	receiver, sub := r.receiver(testkit.Hold(release), `"max_in_flight":7,"timeout_seconds":60`)
+	receiver, sub := r.Receiver(testkit.Hold(release), `"max_in_flight":7,"timeout_seconds":60`)
 	for i := range 60 {
-		nodes[i%2].publish("a", `1`)
+		nodes[i%2].PublishJSON("a", `1`)
 	}
 	for i := range 50 {
 		receiver.Wait(t, 7+i)
 		release <- struct{}{}
 	}
 	close(release)
-	r.await(sub, Succeeded, 60)
-	equal(t, "requests at once", receiver.Peak(), 7)
-	equal(t, "requests", receiver.Count(), 60)
+	r.Await(sub, delivery.Succeeded, 60)
+	testkit.Equal(t, "requests at once", receiver.Peak(), 7)
+	testkit.Equal(t, "requests", receiver.Count(), 60)
 }
 
 func TestOneSlowRequestHoldsUpNothing(t *testing.T) {
-	r := newRig(t)
-	receiver, sub := r.receiver(testkit.Hang, `"timeout_seconds":60`)
-	r.publish("a", `0`)
+	r := rig.New(t)
+	receiver, sub := r.Receiver(testkit.Hang, `"timeout_seconds":60`)
+	r.PublishJSON("a", `0`)
 	receiver.Wait(t, 1)
 	receiver.Answer(nil)
-	r.publishMany(100)
-	r.await(sub, Succeeded, 100)
-	equal(t, "attempts of the slow one", r.await(sub, Pending, 1)[0].AttemptCount, 0)
+	r.PublishMany(100)
+	r.Await(sub, delivery.Succeeded, 100)
+	testkit.Equal(t, "attempts of the slow one", r.Await(sub, delivery.Pending, 1)[0].AttemptCount, 0)
 }
 
 func TestHangingReceiversLeaveSocketsAndWorkersForAHealthyOne(t *testing.T) {
-	r := newRig(t, func(c *Config) { c.MaxSockets = 16 })
+	r := rig.New(t, func(c *delivery.Config) { c.MaxSockets = 16 })
 	hanging := testkit.NewReceiver(t, testkit.Hang)
 	for range 10 {
-		r.subscribe(hanging.URL, `"timeout_seconds":60,"events":["count"]`)
+		r.Subscribe(hanging.URL, `"timeout_seconds":60,"events":["count"]`)
 	}
-	r.publishMany(200)
+	r.PublishMany(200)
 	const most = 10 + 16/4 // each lane's first, and one tenant's share of the half for unproven lanes
 	hanging.Wait(t, most)
 
-	_, sub := r.receiver(nil, `"events":["a"]`)
+	_, sub := r.Receiver(nil, `"events":["a"]`)
 	for range 50 {
-		r.publish("a", `1`)
+		r.PublishJSON("a", `1`)
 	}
-	r.await(sub, Succeeded, 50)
-	equal(t, "requests to the hanging receivers", hanging.Count(), most)
+	r.Await(sub, delivery.Succeeded, 50)
+	testkit.Equal(t, "requests to the hanging receivers", hanging.Count(), most)
 }
 
 func TestBusyLanesTakeTurnsWhenWorkersAreFew(t *testing.T) {
-	r := newRig(t, func(c *Config) { c.MaxLanes = 1 })
-	first, _ := r.receiver(nil, `"rate_limit_per_second":5`)
-	second, _ := r.receiver(nil, `"rate_limit_per_second":5`)
-	r.publishMany(1000)
+	r := rig.New(t, func(c *delivery.Config) { c.MaxLanes = 1 })
+	first, _ := r.Receiver(nil, `"rate_limit_per_second":5`)
+	second, _ := r.Receiver(nil, `"rate_limit_per_second":5`)
+	r.PublishMany(1000)
 	first.Wait(t, 1)
 	second.Wait(t, 1)
 }
 
 func TestTheRateLimitPacesStartsAcrossNodes(t *testing.T) {
-	r := newRig(t)
-	nodes := []*rig{r, r.peer()}
-	_, sub := r.receiver(nil, `"rate_limit_per_second":20`)
+	r := rig.New(t)
+	nodes := []*rig.Rig{r, r.Peer()}
+	_, sub := r.Receiver(nil, `"rate_limit_per_second":20`)
 	start := time.Now()
 	for i := range 21 {
-		nodes[i%2].publish("a", `1`)
+		nodes[i%2].PublishJSON("a", `1`)
 	}
-	r.await(sub, Succeeded, 21)
+	r.Await(sub, delivery.Succeeded, 21)
 	// However late any one starts, the n-th cannot start before n paces have passed.
-	equal(t, "attempts ahead of the pace", r.count(`SELECT count(*) FROM (
+	testkit.Equal(t, "attempts ahead of the pace", r.Count(`SELECT count(*) FROM (
 		SELECT started_at, row_number() OVER (ORDER BY started_at) - 1 AS n FROM sealpost.attempts) a
 		WHERE started_at < $1::timestamptz + (n * 50 - 3) * interval '1 millisecond'`, start), 0)
 }
 
 func TestAnOrderedSubscriptionWaitsForEachDeliveryToFinish(t *testing.T) {
-	r := newRig(t)
-	nodes := []*rig{r, r.peer()}
+	r := rig.New(t)
+	nodes := []*rig.Rig{r, r.Peer()}
 	var failedOnce atomic.Bool
-	receiver, sub := r.receiver(func(w http.ResponseWriter, req *http.Request) {
-		if body := string(must(io.ReadAll(req.Body))); body == "4" || body == "1" && !failedOnce.Swap(true) {
+	receiver, sub := r.Receiver(func(w http.ResponseWriter, req *http.Request) {
+		if body := string(testkit.Must(io.ReadAll(req.Body))); body == "4" || body == "1" && !failedOnce.Swap(true) {
 			w.WriteHeader(500)
 		}
 	}, `"ordered":true,"format":"raw","retry":{"max_attempts":2,"initial_seconds":1}`)
 	for i := range 8 {
-		nodes[i%2].publish("a", fmt.Sprint(i))
+		nodes[i%2].PublishJSON("a", fmt.Sprint(i))
 	}
-	r.await(sub, Succeeded, 7)
-	equal(t, "order", bodies(receiver.Requests()), "0 1 1 2 3 4 4 5 6 7")
-	equal(t, "requests at once", receiver.Peak(), 1)
+	r.Await(sub, delivery.Succeeded, 7)
+	testkit.Equal(t, "order", rig.Bodies(receiver.Requests()), "0 1 1 2 3 4 4 5 6 7")
+	testkit.Equal(t, "requests at once", receiver.Peak(), 1)
 }
 
 func TestPausedAndSuspendedDeliveriesWait(t *testing.T) {
-	r := newRig(t)
-	receiver, sub := r.receiver(nil, "")
+	r := rig.New(t)
+	receiver, sub := r.Receiver(nil, "")
 	for i, hold := range []struct{ stop, resume func() }{
-		{func() { r.change(sub, `"status":"paused"`) }, func() { r.change(sub, `"status":"active"`) }},
-		{func() { r.setTenantStatus("suspended") }, func() { r.setTenantStatus("active") }},
+		{func() { r.Change(sub, `"status":"paused"`) }, func() { r.Change(sub, `"status":"active"`) }},
+		{func() { r.SetTenantStatus("suspended") }, func() { r.SetTenantStatus("active") }},
 	} {
-		hold.stop()
-		r.publishMany(3)
-		r.awaitRest()
-		equal(t, "requests while held", receiver.Count(), 3*i)
-		equal(t, "lanes with a timer", r.rows(`lanes WHERE wake_at IS NOT NULL`), 0)
+		hold.StopNode()
+		r.PublishMany(3)
+		r.AwaitRest()
+		testkit.Equal(t, "requests while held", receiver.Count(), 3*i)
+		testkit.Equal(t, "lanes with a timer", r.Rows(`lanes WHERE wake_at IS NOT NULL`), 0)
 		hold.resume()
-		r.await(sub, Succeeded, 3*(i+1))
+		r.Await(sub, delivery.Succeeded, 3*(i+1))
 	}
 }
 
 func TestAChangeAppliesToTheWaitingAttemptAndSparesTheOneInFlight(t *testing.T) {
-	r := newRig(t)
-	api := r.peer(noWorker)
+	r := rig.New(t)
+	api := r.Peer(rig.NoWorker)
 	release := make(chan struct{})
-	old, sub := r.receiver(testkit.Hold(release), `"max_in_flight":1,"timeout_seconds":60`)
+	old, sub := r.Receiver(testkit.Hold(release), `"max_in_flight":1,"timeout_seconds":60`)
 	moved := testkit.NewReceiver(t, nil)
-	api.publishMany(2)
+	api.PublishMany(2)
 	old.Wait(t, 1)
 
-	api.change(sub, `"url":"`+moved.URL+`","headers":{"X-Token":"new"}`)
-	secret := must(api.subs.RotateSecret(r.ctx, r.space, sub.ID, subscriptions.Rotation{OverlapSeconds: patch.Set(0)}))
+	api.Change(sub, `"url":"`+moved.URL+`","headers":{"X-Token":"new"}`)
+	secret := testkit.Must(api.Subs.RotateSecret(r.Ctx, r.Space, sub.ID, subscriptions.Rotation{OverlapSeconds: patch.Set(0)}))
 	close(release)
 
 	got := moved.Wait(t, 1)[0]
-	equal(t, "header", got.Header.Get("X-Token"), "new")
-	equal(t, "signature", got.Header.Get("X-Ariftly-Signature"), must(signing.ParseSecret(secret)).SignBody(got.Body))
-	r.await(sub, Succeeded, 2)
-	equal(t, "requests to the old URL", old.Count(), 1)
+	testkit.Equal(t, "header", got.Header.Get("X-Token"), "new")
+	testkit.Equal(t, "signature", got.Header.Get("X-Ariftly-Signature"), testkit.Must(signing.ParseSecret(secret)).SignBody(got.Body))
+	r.Await(sub, delivery.Succeeded, 2)
+	testkit.Equal(t, "requests to the old URL", old.Count(), 1)
 }
 
 func TestDeletingSkipsWhatWaitsAndStillLogsWhatIsInFlight(t *testing.T) {
-	r := newRig(t)
+	r := rig.New(t)
 	release := make(chan struct{})
-	receiver, sub := r.receiver(testkit.Hold(release), `"max_in_flight":1,"timeout_seconds":60`)
+	receiver, sub := r.Receiver(testkit.Hold(release), `"max_in_flight":1,"timeout_seconds":60`)
 	const events = 4500 // more than the request skips itself
-	r.publishMany(events)
+	r.PublishMany(events)
 	receiver.Wait(t, 1)
-	r.ok(r.subs.Delete(r.ctx, r.space, sub.ID))
+	r.OK(r.Subs.Delete(r.Ctx, r.Space, sub.ID))
 	close(release)
 
-	equal(t, "attempts", r.await(sub, Succeeded, 1)[0].AttemptCount, 1)
-	skipped := r.await(sub, Skipped, events-1)
-	equal(t, "requests", receiver.Count(), 1)
-	equal(t, "its own log", len(must(r.SubscriptionDeliveries(r.ctx, r.space, sub.ID, Filter{}, page.Request{})).Data), page.DefaultLimit)
-	_, err := r.Retry(r.ctx, r.space, skipped[0].ID)
-	r.refused(err, fault.Conflict, "")
+	testkit.Equal(t, "attempts", r.Await(sub, delivery.Succeeded, 1)[0].AttemptCount, 1)
+	skipped := r.Await(sub, delivery.Skipped, events-1)
+	testkit.Equal(t, "requests", receiver.Count(), 1)
+	testkit.Equal(t, "its own log", len(testkit.Must(r.SubscriptionDeliveries(r.Ctx, r.Space, sub.ID, delivery.Filter{}, page.Request{})).Data), page.DefaultLimit)
+	_, err := r.Retry(r.Ctx, r.Space, skipped[0].ID)
+	r.Refused(err, fault.Conflict, "")
 }
 
 func TestStopWaitsForAttemptsAndLogsThem(t *testing.T) {
-	r := newRig(t)
+	r := rig.New(t)
 	release := make(chan struct{})
-	receiver, sub := r.receiver(testkit.Hold(release), `"max_in_flight":2,"timeout_seconds":60`)
-	r.publishMany(50)
+	receiver, sub := r.Receiver(testkit.Hold(release), `"max_in_flight":2,"timeout_seconds":60`)
+	r.PublishMany(50)
 	receiver.Wait(t, 2)
 	var stopping sync.WaitGroup
-	stopping.Go(r.stop)
-	<-r.tasks.Done()
+	stopping.Go(r.StopNode)
+	<-r.Stopping()
 	close(release)
 	stopping.Wait()
-	equal(t, "logged", r.rows("attempts"), receiver.Count())
-	equal(t, "leases", r.rows("lanes WHERE lease IS NOT NULL"), 0)
+	testkit.Equal(t, "logged", r.Rows("attempts"), receiver.Count())
+	testkit.Equal(t, "leases", r.Rows("lanes WHERE lease IS NOT NULL"), 0)
 
-	r.peer().await(sub, Succeeded, 50)
-	equal(t, "requests", receiver.Count(), 50)
+	r.Peer().Await(sub, delivery.Succeeded, 50)
+	testkit.Equal(t, "requests", receiver.Count(), 50)
 }
 
 func TestAnInterruptedAttemptIsNotSpent(t *testing.T) {
 	t.Parallel()
 	d := pgtest.DB(t)
-	r := startNode(t, d, noWorker).tenant("acme")
-	cfg := r.cfg
+	r := rig.Start(t, d, rig.NoWorker).Tenant("acme")
+	cfg := r.Config
 	cfg.Worker = true
-	worker := must(New(cfg))
-	r.ok(worker.Start(r.ctx))
-	receiver, _ := r.receiver(testkit.Hang, `"retry":{"max_attempts":1},"timeout_seconds":60`)
-	id := r.publish("a", `1`)
+	worker := testkit.Must(delivery.New(cfg))
+	r.OK(worker.Start(r.Ctx))
+	receiver, _ := r.Receiver(testkit.Hang, `"retry":{"max_attempts":1},"timeout_seconds":60`)
+	id := r.PublishJSON("a", `1`)
 	receiver.Wait(t, 1)
 
-	ended, cancel := context.WithCancel(r.ctx)
+	ended, cancel := context.WithCancel(r.Ctx)
 	cancel()
-	r.ok(worker.Stop(ended))
+	r.OK(worker.Stop(ended))
 	receiver.Answer(nil)
-	equal(t, "log", attemptsOf(r.peer().awaitAttempts(id, 1)), "succeeded 1:204")
+	testkit.Equal(t, "log", attemptsOf(r.Peer().AwaitAttempts(id, 1)), "succeeded 1:204")
 }
 
 func TestAResultIsWrittenAgainAndNotSentAgainAfterTheDatabaseRestarts(t *testing.T) {
 	t.Parallel()
 	server := pgtest.Server(t)
-	d := migrated(t, server.URL("postgres"))
-	r := startNode(t, d).tenant("acme")
+	d := rig.Migrated(t, server.URL("postgres"))
+	r := rig.Start(t, d).Tenant("acme")
 	release := make(chan struct{})
-	receiver, sub := r.receiver(testkit.Hold(release), `"timeout_seconds":60`)
-	r.publishMany(3)
+	receiver, sub := r.Receiver(testkit.Hold(release), `"timeout_seconds":60`)
+	r.PublishMany(3)
 	receiver.Wait(t, 3)
 
-	r.ok(server.Crash())
-	if _, err := r.Publish(r.ctx, r.space, Draft{Event: "a", Data: []byte(`1`)}); !db.Unavailable(err) {
+	r.OK(server.Crash())
+	if _, err := r.Publish(r.Ctx, r.Space, delivery.Draft{Event: "a", Data: []byte(`1`)}); !db.Unavailable(err) {
 		t.Errorf("a publish without a database gave %v", err)
 	}
 	close(release)
-	testkit.Eventually(t, "the attempts to end", func() bool { return r.lanes.InFlight() == 0 })
-	r.ok(server.Restart(r.ctx))
+	testkit.Eventually(t, "the attempts to end", func() bool { return r.Lanes().InFlight() == 0 })
+	r.OK(server.Restart(r.Ctx))
 	d.Reset()
 
-	r.await(sub, Succeeded, 3)
-	r.publish("a", `1`)
-	r.await(sub, Succeeded, 4)
-	equal(t, "requests", receiver.Count(), 4)
+	r.Await(sub, delivery.Succeeded, 3)
+	r.PublishJSON("a", `1`)
+	r.Await(sub, delivery.Succeeded, 4)
+	testkit.Equal(t, "requests", receiver.Count(), 4)
 }
 
 func TestAHolderThatLostItsLeaseLogsNothing(t *testing.T) {
-	r := newRig(t)
+	r := rig.New(t)
 	release := make(chan struct{})
-	receiver, _ := r.receiver(func(w http.ResponseWriter, _ *http.Request) {
+	receiver, _ := r.Receiver(func(w http.ResponseWriter, _ *http.Request) {
 		<-release
 		w.WriteHeader(500)
 	}, `"timeout_seconds":60`)
-	id := r.publish("a", `1`)
+	id := r.PublishJSON("a", `1`)
 	receiver.Wait(t, 1)
 	receiver.Answer(nil)
 
-	r.exec(`UPDATE sealpost.lanes SET lease = -1, holder = 1, wake_at = now() + interval '1 hour'`) // taken over
+	r.Exec(`UPDATE sealpost.lanes SET lease = -1, holder = 1, wake_at = now() + interval '1 hour'`) // taken over
 	close(release)
-	testkit.Eventually(t, "the holder to end", func() bool { return r.lanes.Held() == 0 })
-	equal(t, "attempts", r.rows("attempts"), 0)
+	testkit.Eventually(t, "the holder to end", func() bool { return r.Lanes().Held() == 0 })
+	testkit.Equal(t, "attempts", r.Rows("attempts"), 0)
 
-	r.exec(`UPDATE sealpost.lanes SET wake_at = now()`) // and that node died
-	equal(t, "log", attemptsOf(r.awaitAttempts(id, 1)), "succeeded 1:204")
+	r.Exec(`UPDATE sealpost.lanes SET wake_at = now()`) // and that node died
+	testkit.Equal(t, "log", attemptsOf(r.AwaitAttempts(id, 1)), "succeeded 1:204")
 }
 
 func TestLostJobsAreReplaced(t *testing.T) {
-	r := newRig(t, noWorker)
-	receiver, sub := r.receiver(nil, `"status":"disabled"`)
-	r.publish("replayed", `1`)
-	r.change(sub, `"status":"active"`)
-	must(r.Replay(r.ctx, r.space, sub.ID, Replay{Since: time.Unix(0, 0), Until: nextMillisecond(t)}))
-	r.publish("lane", `2`)
-	r.exec(`SELECT sealpost.publish('acme', 'outbox', '3')`)
-	r.exec(`DELETE FROM sealpost.river_job; UPDATE sealpost.replays SET touched_at = now() - interval '1 minute'`)
+	r := rig.New(t, rig.NoWorker)
+	receiver, sub := r.Receiver(nil, `"status":"disabled"`)
+	r.PublishJSON("replayed", `1`)
+	r.Change(sub, `"status":"active"`)
+	testkit.Must(r.Replay(r.Ctx, r.Space, sub.ID, delivery.Replay{Since: time.Unix(0, 0), Until: rig.NextMillisecond(t)}))
+	r.PublishJSON("lane", `2`)
+	r.Exec(`SELECT sealpost.publish('acme', 'outbox', '3')`)
+	r.Exec(`DELETE FROM sealpost.river_job; UPDATE sealpost.replays SET touched_at = now() - interval '1 minute'`)
 
-	r.peer().await(sub, Succeeded, 3)
-	equal(t, "requests", receiver.Count(), 3)
+	r.Peer().Await(sub, delivery.Succeeded, 3)
+	testkit.Equal(t, "requests", receiver.Count(), 3)
 }
 
 func TestLanesWorkWithoutNotifications(t *testing.T) {
 	t.Parallel()
-	d := must(db.Open(t.Context(), pgtest.MigratedURL(t), db.Options{Pooled: true, MaxConns: 4}))
+	d := testkit.Must(db.Open(t.Context(), pgtest.MigratedURL(t), db.Options{Pooled: true, MaxConns: 4}))
 	t.Cleanup(d.Close)
-	r := startNode(t, d).tenant("acme")
-	api := r.peer(noWorker)
-	receiver, _ := r.receiver(nil, `"format":"raw"`)
+	r := rig.Start(t, d).Tenant("acme")
+	api := r.Peer(rig.NoWorker)
+	receiver, _ := r.Receiver(nil, `"format":"raw"`)
 	for i := range 3 {
-		api.publish("a", fmt.Sprint(i))
+		api.PublishJSON("a", fmt.Sprint(i))
 		receiver.Wait(t, i+1)
 	}
-	equal(t, "bodies", bodies(receiver.Requests()), "0 1 2")
+	testkit.Equal(t, "bodies", rig.Bodies(receiver.Requests()), "0 1 2")
 }
 
 func TestConnectionsAreReused(t *testing.T) {
-	r := newRig(t)
-	receiver, sub := r.receiver(nil, `"max_in_flight":20`)
-	r.publishMany(1000)
-	r.await(sub, Succeeded, 1000)
+	r := rig.New(t)
+	receiver, sub := r.Receiver(nil, `"max_in_flight":20`)
+	r.PublishMany(1000)
+	r.Await(sub, delivery.Succeeded, 1000)
 	if n := receiver.Connections(); n > 25 {
 		t.Errorf("1,000 deliveries, 20 at a time, took %d connections", n)
 	}
@@ -290,10 +292,10 @@ func TestAStoppedServiceLeavesNoGoroutine(t *testing.T) {
 	d := pgtest.DB(t)
 	receiver := testkit.NewReceiver(t, nil)
 	before := goleak.IgnoreCurrent()
-	r := startNode(t, d).tenant("acme")
-	sub := r.subscribe(receiver.URL, "")
-	r.publish("a", `"`+strings.Repeat("x", 100_000)+`"`)
-	r.await(sub, Succeeded, 1)
-	r.stop()
+	r := rig.Start(t, d).Tenant("acme")
+	sub := r.Subscribe(receiver.URL, "")
+	r.PublishJSON("a", `"`+strings.Repeat("x", 100_000)+`"`)
+	r.Await(sub, delivery.Succeeded, 1)
+	r.StopNode()
 	goleak.VerifyNone(t, before)
 }

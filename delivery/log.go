@@ -2,16 +2,10 @@ package delivery
 
 import (
 	"context"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-
+	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
-	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/fault"
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -24,115 +18,84 @@ const (
 	Skipped   = lane.Skipped
 )
 
-// Delivery is one event's way to one subscription.
-type Delivery struct {
-	ID                 string     `json:"id"`
-	WebhookID          string     `json:"webhook_id"`
-	EventID            string     `json:"event_id"`
-	Event              string     `json:"event"`
-	Status             string     `json:"status" enum:"pending,succeeded,failed,skipped"`
-	AttemptCount       int        `json:"attempt_count"`
-	LastResponseStatus *int       `json:"last_response_status"`
-	NextAttemptAt      *time.Time `json:"next_attempt_at" doc:"When it is due. It waits longer while its webhook is paused, failing or at a limit."`
-	CreatedAt          time.Time  `json:"created_at"`
-}
-
-// Filter narrows the log. Zero fields do not.
-type Filter struct {
-	WebhookID, EventID string
-	// Event is a name or a pattern.
-	Event          string
-	Status         string
-	ResponseStatus int
-	// Since is inclusive and Until is not; both are compared with the time of the event.
-	Since, Until time.Time
-}
-
-// The two halves of the log, with the same columns.
-const (
-	pendingRows = `SELECT event_id, subscription_id, event, 'pending' COLLATE "C" AS status, attempt_count, last_response_status,
-		coalesce(next_attempt_at, created_at) AS next_attempt_at FROM sealpost.queue d`
-	finishedRows = `SELECT event_id, subscription_id, event, status, attempt_count, last_response_status,
-		NULL::timestamptz AS next_attempt_at FROM sealpost.deliveries d`
+type (
+	// Event is a stored event.
+	Event = eventlog.Event
+	// EventFilter narrows a list of events. Zero fields do not.
+	EventFilter = eventlog.EventFilter
+	// Delivery is one event's way to one subscription.
+	Delivery = eventlog.Delivery
+	// Filter narrows the log. Zero fields do not.
+	Filter = eventlog.Filter
+	// Detail is a delivery with what was sent and what came back.
+	Detail = eventlog.Detail
+	// Attempt is one request to a receiver. Bytes of the response that are not UTF-8 read as U+FFFD.
+	Attempt = eventlog.Attempt
+	// AttemptError is why an attempt failed.
+	AttemptError = eventlog.AttemptError
+	// Stats describes deliveries over a span of time.
+	Stats = eventlog.Stats
+	// Bucket is a part of the span.
+	Bucket = eventlog.Bucket
+	// Figures are the counts for a span or a bucket.
+	Figures = eventlog.Figures
+	// Counts are deliveries by status.
+	Counts = eventlog.Counts
+	// AttemptCounts are attempts by result.
+	AttemptCounts = eventlog.AttemptCounts
+	// Latency holds percentiles in milliseconds.
+	Latency = eventlog.Latency
 )
 
-func scanDelivery(row pgx.CollectableRow) (d Delivery, err error) {
-	var event ids.Long
-	var subscription int64
-	err = row.Scan(&event, &subscription, &d.Event, &d.Status, &d.AttemptCount, &d.LastResponseStatus, &d.NextAttemptAt)
-	d.ID, d.WebhookID = ids.Delivery(event, subscription), ids.Subscription(subscription)
-	d.EventID, d.CreatedAt = ids.Event(event), ids.Time(event)
-	return d, err
+// Events returns events, newest first. A page of large events holds fewer than the limit.
+func (s *Service) Events(ctx context.Context, space tenancy.Space, f EventFilter, p page.Request) (page.Page[Event], error) {
+	return s.log.Events(ctx, space, f, p)
+}
+
+// Event returns one event.
+func (s *Service) Event(ctx context.Context, space tenancy.Space, id string) (Event, error) {
+	return s.log.Event(ctx, space, id)
+}
+
+// Feed returns events in commit order, from the cursor or else from the oldest kept. NextCursor
+// is always set, and an event that commits later always comes after it.
+func (s *Service) Feed(ctx context.Context, space tenancy.Space, p page.Request) (page.Page[Event], error) {
+	return s.log.Feed(ctx, space, p)
+}
+
+// FeedEnd returns the cursor that follows the newest event.
+func (s *Service) FeedEnd(ctx context.Context, space tenancy.Space) (string, error) {
+	return s.log.FeedEnd(ctx, space)
+}
+
+// Follow calls fn with each event after the cursor, and that event's own cursor, as they commit.
+// It returns when ctx ends, or with the first error.
+func (s *Service) Follow(ctx context.Context, space tenancy.Space, cursor string, fn func(e Event, cursor string) error) error {
+	return s.log.Follow(ctx, space, cursor, fn)
 }
 
 // Deliveries returns the log, newest first. An id that names nothing gives an empty page.
 func (s *Service) Deliveries(ctx context.Context, space tenancy.Space, f Filter, p page.Request) (page.Page[Delivery], error) {
-	q := deliveriesIn(space)
-	f.apply(q)
-	size, err := p.Size()
-	q.refuse(err)
-	if p.Cursor != "" {
-		event, subscription, ok := ids.ParseDelivery(p.Cursor)
-		if !ok {
-			q.refuse(page.ErrCursor)
-		}
-		last := q.args.Add(event)
-		q.and(`event_id <= ` + last + ` AND (event_id < ` + last + ` OR subscription_id < ` + q.args.Add(subscription) + `)`)
-	}
-	status := strings.ToLower(strings.TrimSpace(f.Status))
-	if !slices.Contains([]string{"", Pending, Succeeded, Failed, Skipped}, status) {
-		q.refuse(fault.Invalid("status", "must be one of: pending, succeeded, failed, skipped"))
-	}
-	if q.err != nil {
-		return page.Page[Delivery]{}, q.err
-	}
-
-	newest := `ORDER BY event_id DESC, subscription_id DESC LIMIT ` + q.args.Add(size+1)
-	var sql string
-	switch status {
-	case "":
-		sql = `(` + pendingRows + q.where() + newest + `) UNION ALL (` + finishedRows + q.where() + newest + `) ` + newest
-	case Pending:
-		sql = pendingRows + q.where() + newest
-	case Succeeded: // the second half is implied, and offers an index for when successes are rare
-		q.spans = true
-		sql = finishedRows + q.where() + `AND status = 'succeeded' AND last_response_status BETWEEN 200 AND 299 ` + newest
-	default:
-		sql = finishedRows + q.where() + `AND status = ` + q.args.Add(status) + ` ` + newest
-	}
-	list, err := db.ReadPage(ctx, s.db, q.page(sql), scanDelivery, q.args...)
-	return page.Of(list, size, func(d Delivery) string { return d.ID }), err
+	return s.log.Deliveries(ctx, space, f, p)
 }
 
 // SubscriptionDeliveries is Deliveries for one subscription, which the caller must be able to
 // see, although it may have been deleted.
 func (s *Service) SubscriptionDeliveries(ctx context.Context, space tenancy.Space, id string, f Filter, p page.Request) (page.Page[Delivery], error) {
-	if err := s.subs.CheckKnown(ctx, space, id); err != nil {
-		return page.Page[Delivery]{}, err
-	}
-	f.WebhookID = id
-	return s.Deliveries(ctx, space, f, p)
+	return s.log.SubscriptionDeliveries(ctx, space, id, f, p)
 }
 
-func (f Filter) apply(q *query) {
-	if id := strings.TrimSpace(f.WebhookID); id != "" {
-		q.refuse(fault.CheckText("webhook_id", id, maxIDFilter))
-		number, _ := ids.ParseSubscription(id)
-		q.and(`subscription_id = ` + q.args.Add(number))
-	}
-	if id := strings.TrimSpace(f.EventID); id != "" {
-		q.refuse(fault.CheckText("event_id", id, maxIDFilter))
-		number, _ := ids.ParseEvent(id)
-		q.and(`event_id = ` + q.args.Add(number))
-	}
-	if f.ResponseStatus != 0 {
-		if f.ResponseStatus < 100 || f.ResponseStatus > 999 {
-			q.refuse(fault.Invalid("response_status", "must be an HTTP status, such as 500"))
-		}
-		q.and(`last_response_status = ` + q.args.Add(f.ResponseStatus))
-	}
-	q.named(`event`, f.Event)
-	q.during(`event_id`, f.Since, f.Until)
+// Delivery returns one delivery with its payload and attempts.
+func (s *Service) Delivery(ctx context.Context, space tenancy.Space, id string) (Detail, error) {
+	return s.log.Delivery(ctx, space, id)
 }
 
-const maxIDFilter = 200
+// Stats describes one subscription since a time, or over the last day if since is zero.
+func (s *Service) Stats(ctx context.Context, space tenancy.Space, id string, since time.Time) (Stats, error) {
+	return s.log.Stats(ctx, space, id, since)
+}
+
+// Overview is Stats over every subscription that the caller may see, and the totals of each by its id.
+func (s *Service) Overview(ctx context.Context, space tenancy.Space, since time.Time) (Stats, map[string]Figures, error) {
+	return s.log.Overview(ctx, space, since)
+}

@@ -1,15 +1,14 @@
 package delivery
 
 import (
-	"context"
 	"errors"
+	"log/slog"
+	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
-	"github.com/sealpost/sealpost/internal/db"
 )
 
 // No label takes its values from users, so the number of series is fixed.
@@ -19,10 +18,15 @@ type metrics struct {
 	succeeded prometheus.Counter
 	postponed prometheus.Counter
 	duration  prometheus.Histogram
+
+	log *slog.Logger
+	// warnedAt is when the log last told of an attempt that could not be made.
+	warnedAt atomic.Pointer[time.Time]
 }
 
-func newMetrics() *metrics {
+func newMetrics(log *slog.Logger) *metrics {
 	m := &metrics{
+		log: log,
 		published: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "sealpost_events_published_total", Help: "Events that this node stored.",
 		}),
@@ -42,14 +46,14 @@ func newMetrics() *metrics {
 }
 
 // observe counts an attempt, or tells the operator why it could not be made.
-func (s *Service) observe(r attempt.Result) {
+func (m *metrics) observe(r attempt.Result) {
 	const logEvery = 10 * time.Second
 	if !r.Interrupted {
-		s.metrics.count(r)
+		m.count(r)
 	} else if r.OwnFault != "" {
-		s.metrics.postponed.Inc()
-		if last := s.ownFaultAt.Load(); (last == nil || time.Since(*last) > logEvery) && s.ownFaultAt.CompareAndSwap(last, new(time.Now())) {
-			s.cfg.Logger.Warn("deliveries wait, and spend no attempt, because of a fault on this side", "cause", r.OwnFault)
+		m.postponed.Inc()
+		if last := m.warnedAt.Load(); (last == nil || time.Since(*last) > logEvery) && m.warnedAt.CompareAndSwap(last, new(time.Now())) {
+			m.log.Warn("deliveries wait, and spend no attempt, because of a fault on this side", "cause", r.OwnFault)
 		}
 	}
 }
@@ -63,75 +67,15 @@ func (m *metrics) count(r attempt.Result) {
 	}
 }
 
-func (s *Service) registerMetrics(r prometheus.Registerer) error {
+func (s *Service) registerMetrics(r prometheus.Registerer, m *metrics) error {
 	gauge := func(name, help string, value func() int64) error {
 		return r.Register(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help},
 			func() float64 { return float64(value()) }))
 	}
 	return errors.Join(
-		r.Register(s.metrics.published), r.Register(s.metrics.attempts), r.Register(s.metrics.duration),
-		r.Register(s.metrics.postponed), r.Register(backlogCollector{s.db}),
+		r.Register(m.published), r.Register(m.attempts), r.Register(m.duration),
+		r.Register(m.postponed), r.Register(s.log.Backlog()),
 		gauge("sealpost_lanes_held", "Subscriptions that this node is serving.", s.lanes.Held),
 		gauge("sealpost_attempts_in_flight", "Requests that this node has under way.", s.lanes.InFlight),
 	)
-}
-
-// backlogCollector reads the database at each scrape, so that any node tells when no worker runs.
-type backlogCollector struct{ db *db.DB }
-
-var (
-	oldestDue = prometheus.NewDesc("sealpost_oldest_due_delivery_age_seconds",
-		"How long the delivery that has been due longest has waited, across all nodes, by its subscription's health. "+
-			"Paused subscriptions and suspended tenants are left out.", []string{"health"}, nil)
-	pendingCount = prometheus.NewDesc("sealpost_deliveries_pending", "Pending deliveries, across all nodes.", nil, nil)
-	outboxAge    = prometheus.NewDesc("sealpost_outbox_age_seconds",
-		"The age of the oldest event published in SQL and not yet fanned out.", nil, nil)
-	databaseUp = prometheus.NewDesc("sealpost_database_up", "1 if the database answered this scrape.", nil, nil)
-)
-
-// An ordered lane whose head waits for its retry has nothing due.
-var readOldestDue = db.Hot{SQL: `
-	SELECT coalesce(extract(epoch FROM now() - min(due) FILTER (WHERE health = 'healthy')), 0)::float8,
-		coalesce(extract(epoch FROM now() - min(due) FILTER (WHERE health = 'failing')), 0)::float8
-	FROM sealpost.lanes l,
-	LATERAL (
-		SELECT health, ordered FROM sealpost.subscriptions s
-		WHERE id = l.subscription_id AND status = 'active' AND (
-			SELECT (SELECT status FROM sealpost.tenants WHERE id = tenant_id) FROM sealpost.spaces WHERE id = s.space_id) = 'active'
-		OFFSET 0) s,
-	LATERAL (SELECT
-		(SELECT created_at FROM sealpost.queue WHERE subscription_id = l.subscription_id AND next_attempt_at IS NULL
-			ORDER BY seq LIMIT 1) AS published,
-		(SELECT next_attempt_at FROM sealpost.queue WHERE subscription_id = l.subscription_id AND next_attempt_at IS NOT NULL
-			ORDER BY next_attempt_at LIMIT 1) AS retry OFFSET 0) first,
-	LATERAL (SELECT CASE WHEN ordered THEN coalesce(retry, published) ELSE least(retry, published) END AS due) oldest
-	WHERE l.wake_at IS NOT NULL AND due <= now()`}
-
-func (backlogCollector) Describe(out chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{oldestDue, pendingCount, outboxAge, databaseUp} {
-		out <- desc
-	}
-}
-
-func (c backlogCollector) Collect(out chan<- prometheus.Metric) {
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
-	defer cancel()
-	gauge := func(desc *prometheus.Desc, value float64, labels ...string) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
-	}
-	var healthy, failing, pending, outbox float64
-	err := readOldestDue.Run(ctx, c.db, func(rows pgx.Rows) error { return rows.Scan(&healthy, &failing) })
-	if err == nil {
-		err = c.db.QueryRow(ctx, `SELECT (SELECT count(*) FROM sealpost.queue)::float8,
-			(SELECT coalesce(extract(epoch FROM now() - min(created_at)), 0) FROM sealpost.outbox)::float8`).Scan(&pending, &outbox)
-	}
-	if err != nil {
-		gauge(databaseUp, 0)
-		return
-	}
-	gauge(databaseUp, 1)
-	gauge(oldestDue, healthy, "healthy")
-	gauge(oldestDue, failing, "failing")
-	gauge(pendingCount, pending)
-	gauge(outboxAge, outbox)
 }

@@ -1,4 +1,4 @@
-package delivery
+package delivery_test
 
 import (
 	"encoding/json"
@@ -13,39 +13,34 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
+	"github.com/sealpost/sealpost/internal/testkit/rig"
 	"github.com/sealpost/sealpost/outbox"
 )
 
-// app returns an application's own connection.
-func (r *rig) app() *pgx.Conn {
-	conn := must(pgx.Connect(r.ctx, r.db.Config().ConnString()))
-	r.t.Cleanup(func() { _ = conn.Close(r.ctx) })
-	return conn
-}
-
 func TestOnlyACommittedTransactionSendsItsEvents(t *testing.T) {
-	r := newRig(t)
-	receiver, sub := r.receiver(nil, `"format":"raw","ordered":true`)
-	app := r.app()
+	r := rig.New(t)
+	receiver, sub := r.Receiver(nil, `"format":"raw","ordered":true`)
+	app := r.App()
 
-	tx := must(app.Begin(r.ctx))
-	must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"lost"`)}))
-	r.ok(tx.Rollback(r.ctx))
+	tx := testkit.Must(app.Begin(r.Ctx))
+	testkit.Must(outbox.Publish(r.Ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"lost"`)}))
+	r.OK(tx.Rollback(r.Ctx))
 
-	tx = must(app.Begin(r.ctx))
-	inner := must(tx.Begin(r.ctx))
-	must(outbox.Publish(r.ctx, inner, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"lost"`)}))
-	r.ok(inner.Rollback(r.ctx))
-	id := must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`{"go": 1.0}`), Account: "eu"}))
-	must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"test"`), Environment: "test"}))
-	equal(t, "rows", must(pgx.CollectOneRow(must(tx.Query(r.ctx, `SELECT count(*) FROM sealpost.outbox`)), pgx.RowTo[int])), 2)
-	r.ok(tx.Commit(r.ctx))
+	tx = testkit.Must(app.Begin(r.Ctx))
+	inner := testkit.Must(tx.Begin(r.Ctx))
+	testkit.Must(outbox.Publish(r.Ctx, inner, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"lost"`)}))
+	r.OK(inner.Rollback(r.Ctx))
+	id := testkit.Must(outbox.Publish(r.Ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`{"go": 1.0}`), Account: "eu"}))
+	testkit.Must(outbox.Publish(r.Ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`"test"`), Environment: "test"}))
+	testkit.Equal(t, "rows", testkit.Must(pgx.CollectOneRow(testkit.Must(tx.Query(r.Ctx, `SELECT count(*) FROM sealpost.outbox`)), pgx.RowTo[int])), 2)
+	r.OK(tx.Commit(r.Ctx))
 
-	psql := exec.Command(pgtest.Tool(t, "psql"), "-v", "ON_ERROR_STOP=1", r.db.Config().ConnString())
+	psql := exec.Command(pgtest.Tool(t, "psql"), "-v", "ON_ERROR_STOP=1", r.DB.Config().ConnString())
 	psql.Stdin = strings.NewReader(`
 		BEGIN; SELECT sealpost.publish(tenant => 'acme', event => 'a', data => '"lost"'); ROLLBACK;
 		BEGIN; SELECT sealpost.publish(tenant => 'acme', event => 'a', data => '{"z":1,  "a":"\u0000"}'); COMMIT;
@@ -54,100 +49,100 @@ func TestOnlyACommittedTransactionSendsItsEvents(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 
-	r.await(sub, Succeeded, 4)
-	r.awaitRest()
-	equal(t, "sent", bodies(receiver.Requests()), `{"go": 1.0} {"z":1,  "a":"\u0000"} {"json":  1} {"jsonb": 1}`)
-	stored := must(r.Event(r.ctx, r.space, id))
-	equal(t, "account and id", *stored.Account+receiver.Requests()[0].EventID(), "eu"+id)
+	r.Await(sub, delivery.Succeeded, 4)
+	r.AwaitRest()
+	testkit.Equal(t, "sent", rig.Bodies(receiver.Requests()), `{"go": 1.0} {"z":1,  "a":"\u0000"} {"json":  1} {"jsonb": 1}`)
+	stored := testkit.Must(r.Event(r.Ctx, r.Space, id))
+	testkit.Equal(t, "account and id", *stored.Account+receiver.Requests()[0].EventID(), "eu"+id)
 	if age := time.Since(stored.CreatedAt); age < 0 || age > time.Hour {
 		t.Errorf("the id made in SQL says %v", stored.CreatedAt)
 	}
 }
 
 func TestSQLPublishesKeepTheirOrderWhileTwoNodesDrain(t *testing.T) {
-	r := newRig(t)
-	r.peer()
-	receiver, sub := r.receiver(nil, `"format":"raw","ordered":true`)
-	app := r.app()
+	r := rig.New(t)
+	r.Peer()
+	receiver, sub := r.Receiver(nil, `"format":"raw","ordered":true`)
+	app := r.App()
 	for i := range 100 {
-		must(app.Exec(r.ctx, `SELECT sealpost.publish('acme', 'a', $1)`, fmt.Sprint(i)))
+		testkit.Must(app.Exec(r.Ctx, `SELECT sealpost.publish('acme', 'a', $1)`, fmt.Sprint(i)))
 	}
-	must(app.Exec(r.ctx, `SELECT sealpost.publish('acme', 'a', n::text) FROM generate_series(100, 699) n`))
-	r.await(sub, Succeeded, 700)
+	testkit.Must(app.Exec(r.Ctx, `SELECT sealpost.publish('acme', 'a', n::text) FROM generate_series(100, 699) n`))
+	r.Await(sub, delivery.Succeeded, 700)
 	for i, got := range receiver.Requests() {
-		equal(t, "body", string(got.Body), fmt.Sprint(i))
+		testkit.Equal(t, "body", string(got.Body), fmt.Sprint(i))
 	}
 }
 
 func TestWhatFollowsAnSQLPublishFindsItThereAlsoWithoutAWorker(t *testing.T) {
-	r := newRig(t, noWorker)
-	receiver, sub := r.receiver(nil, `"format":"raw","ordered":true`)
-	app := r.app()
+	r := rig.New(t, rig.NoWorker)
+	receiver, sub := r.Receiver(nil, `"format":"raw","ordered":true`)
+	app := r.App()
 	inSQL := func(data string) (id string) {
-		r.ok(app.QueryRow(r.ctx, `SELECT sealpost.publish('acme', 'a', $1)`, data).Scan(&id))
+		r.OK(app.QueryRow(r.Ctx, `SELECT sealpost.publish('acme', 'a', $1)`, data).Scan(&id))
 		return id
 	}
-	equal(t, "the data", string(must(r.Event(r.ctx, r.space, inSQL("1"))).Data), "1")
-	r.ok(r.EraseEvent(r.ctx, r.space, inSQL("0")))
+	testkit.Equal(t, "the data", string(testkit.Must(r.Event(r.Ctx, r.Space, inSQL("1"))).Data), "1")
+	r.OK(r.EraseEvent(r.Ctx, r.Space, inSQL("0")))
 	inSQL("2")
-	r.publish("a", "3")
+	r.PublishJSON("a", "3")
 	inSQL("4")
 	var together sync.WaitGroup
 	for range 3 {
-		together.Go(func() { r.publish("a", "5") })
+		together.Go(func() { r.PublishJSON("a", "5") })
 	}
 	together.Wait()
-	r.peer(func(c *Config) { c.Worker = true })
-	r.await(sub, Succeeded, 7)
-	equal(t, "arrivals", bodies(receiver.Requests()), "1 2 3 4 5 5 5")
+	r.Peer(func(c *delivery.Config) { c.Worker = true })
+	r.Await(sub, delivery.Succeeded, 7)
+	testkit.Equal(t, "arrivals", rig.Bodies(receiver.Requests()), "1 2 3 4 5 5 5")
 }
 
 func TestSQLTakesBothNamesOfTheTestEnvironment(t *testing.T) {
-	r := newRig(t, noWorker)
-	r.exec(`SELECT sealpost.publish('acme', 'a', '1', environment => name) FROM unnest('{test,Sandbox}'::text[]) name`)
-	equal(t, "test events", r.count(`SELECT count(*) FROM sealpost.outbox JOIN sealpost.spaces p ON p.id = space_id WHERE environment = 'test'`), 2)
+	r := rig.New(t, rig.NoWorker)
+	r.Exec(`SELECT sealpost.publish('acme', 'a', '1', environment => name) FROM unnest('{test,Sandbox}'::text[]) name`)
+	testkit.Equal(t, "test events", r.Count(`SELECT count(*) FROM sealpost.outbox JOIN sealpost.spaces p ON p.id = space_id WHERE environment = 'test'`), 2)
 }
 
 func TestAnOpenTransactionBlocksNothingButItsOwnKey(t *testing.T) {
-	r := newRig(t)
-	_, sub := r.receiver(nil, "")
-	tx := must(r.app().Begin(r.ctx))
-	id := must(outbox.Publish(r.ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`1`), IdempotencyKey: "k"}))
+	r := rig.New(t)
+	_, sub := r.Receiver(nil, "")
+	tx := testkit.Must(r.App().Begin(r.Ctx))
+	id := testkit.Must(outbox.Publish(r.Ctx, tx, outbox.Event{Tenant: "acme", Name: "a", Data: []byte(`1`), IdempotencyKey: "k"}))
 
-	r.publish("a", `2`)
-	r.exec(`SELECT sealpost.publish('acme', 'a', '3')`)
-	r.change(sub, `"description":"changed"`)
-	r.await(sub, Succeeded, 2)
+	r.PublishJSON("a", `2`)
+	r.Exec(`SELECT sealpost.publish('acme', 'a', '3')`)
+	r.Change(sub, `"description":"changed"`)
+	r.Await(sub, delivery.Succeeded, 2)
 
 	var twin sync.WaitGroup
 	twin.Go(func() {
-		receipt, err := r.Publish(r.ctx, r.space, Draft{Event: "a", Data: []byte(`1`), IdempotencyKey: "k"})
+		receipt, err := r.Publish(r.Ctx, r.Space, delivery.Draft{Event: "a", Data: []byte(`1`), IdempotencyKey: "k"})
 		if receipt.ID != id && !fault.Is(err, fault.Unavailable) {
 			t.Errorf("the same key gave %q, %v; want %s", receipt.ID, err, id)
 		}
 	})
 	testkit.Eventually(t, "the twin to wait for the key", func() bool {
-		return r.count(`SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid'`) > 0
+		return r.Count(`SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid'`) > 0
 	})
-	r.ok(tx.Commit(r.ctx))
+	r.OK(tx.Commit(r.Ctx))
 	twin.Wait()
-	r.await(sub, Succeeded, 3)
-	equal(t, "events", r.rows("events"), 3)
+	r.Await(sub, delivery.Succeeded, 3)
+	testkit.Equal(t, "events", r.Rows("events"), 3)
 }
 
 func TestOneKeyServesSQLAndHTTP(t *testing.T) {
-	r := newRig(t, noWorker)
-	draft := Draft{Event: "a", Data: []byte(`"é"`), Account: new("ü"), IdempotencyKey: "k"}
-	first := must(r.Publish(r.ctx, r.space, draft)).ID
+	r := rig.New(t, rig.NoWorker)
+	draft := delivery.Draft{Event: "a", Data: []byte(`"é"`), Account: new("ü"), IdempotencyKey: "k"}
+	first := testkit.Must(r.Publish(r.Ctx, r.Space, draft)).ID
 	var again string
-	r.ok(r.db.QueryRow(r.ctx, `SELECT sealpost.publish('acme', 'a', '"é"', 'ü', ' k')`).Scan(&again))
-	equal(t, "id", again, first)
-	equal(t, "outbox", r.rows("outbox"), 0)
+	r.OK(r.DB.QueryRow(r.Ctx, `SELECT sealpost.publish('acme', 'a', '"é"', 'ü', ' k')`).Scan(&again))
+	testkit.Equal(t, "id", again, first)
+	testkit.Equal(t, "outbox", r.Rows("outbox"), 0)
 }
 
 func TestSQLPublishRefusesWhatHTTPRefuses(t *testing.T) {
-	r := newRig(t, noWorker, func(c *Config) { c.MaxDataBytes, c.MaxDataDepth = 100, 3 })
-	r.exec(`SELECT sealpost.publish('acme', 'a', '1', idempotency_key => 'k')`)
+	r := rig.New(t, rig.NoWorker, func(c *delivery.Config) { c.MaxDataBytes, c.MaxDataDepth = 100, 3 })
+	r.Exec(`SELECT sealpost.publish('acme', 'a', '1', idempotency_key => 'k')`)
 	for args, field := range map[string]string{
 		`'nobody', 'a', '1'`: "tenant", `NULL, 'a', '1'`: "tenant",
 		`'acme', 'a ', '1'`: "event", `'acme', '', '1'`: "event", `'acme', E'a\n', '1'`: "event", `'acme', 'a*', '1'`: "event",
@@ -158,60 +153,60 @@ func TestSQLPublishRefusesWhatHTTPRefuses(t *testing.T) {
 		`'acme', 'a', '2', NULL, 'k'`: "idempotency_key", `'acme', 'a', '1', NULL, repeat('k', 256)`: "idempotency_key",
 		`'acme', 'a', '1', environment => 'prod'`: "environment",
 	} {
-		_, err := r.db.Exec(r.ctx, `SELECT sealpost.publish(`+args+`)`)
+		_, err := r.DB.Exec(r.Ctx, `SELECT sealpost.publish(`+args+`)`)
 		if pgErr, ok := errors.AsType[*pgconn.PgError](err); !ok || !strings.HasPrefix(pgErr.Message, field+": ") {
 			t.Errorf("publish(%s) gave %v; want an error that names %s", args, err, field)
 		}
 	}
 	for _, data := range []string{`[[[]],[[]],[[]]]`, `["[[[[\"[[[[", "\\", "]]"]`, "\uFEFFnull"} {
-		r.exec(`SELECT sealpost.publish('acme', 'a', $1)`, data)
+		r.Exec(`SELECT sealpost.publish('acme', 'a', $1)`, data)
 	}
-	equal(t, "outbox", r.rows("outbox"), 4)
+	testkit.Equal(t, "outbox", r.Rows("outbox"), 4)
 }
 
 func TestARoleNeedsOneGrantAndGetsNothingElse(t *testing.T) {
-	r := newRig(t)
-	receiver, _ := r.receiver(nil, `"format":"raw"`)
+	r := rig.New(t)
+	receiver, _ := r.Receiver(nil, `"format":"raw"`)
 	role := ids.Format("app_", ids.NewLong())
-	r.exec(`CREATE ROLE ` + role + `; CREATE TABLE public.orders (id int); GRANT ALL ON public.orders TO ` + role + `;
+	r.Exec(`CREATE ROLE ` + role + `; CREATE TABLE public.orders (id int); GRANT ALL ON public.orders TO ` + role + `;
 		CREATE FUNCTION public.announce() RETURNS trigger LANGUAGE plpgsql AS $$
 		BEGIN PERFORM sealpost.publish('acme', 'order.created', row_to_json(NEW)); RETURN NULL; END $$;
 		CREATE TRIGGER announce AFTER INSERT ON public.orders FOR EACH ROW EXECUTE FUNCTION public.announce()`)
-	app := r.app()
-	must(app.Exec(r.ctx, `SET ROLE `+role))
+	app := r.App()
+	testkit.Must(app.Exec(r.Ctx, `SET ROLE `+role))
 	denied := func(sql string) {
 		t.Helper()
-		if _, err := app.Exec(r.ctx, sql); err == nil || !strings.Contains(err.Error(), "permission denied") {
+		if _, err := app.Exec(r.Ctx, sql); err == nil || !strings.Contains(err.Error(), "permission denied") {
 			t.Errorf("%s gave %v", sql, err)
 		}
 	}
 	denied(`INSERT INTO orders VALUES (1)`)
 
-	r.exec(`GRANT EXECUTE ON FUNCTION sealpost.publish TO ` + role)
-	must(app.Exec(r.ctx, `INSERT INTO orders VALUES (2)`))
-	equal(t, "sent", bodies(receiver.Wait(t, 1)), `{"id":2}`)
+	r.Exec(`GRANT EXECUTE ON FUNCTION sealpost.publish TO ` + role)
+	testkit.Must(app.Exec(r.Ctx, `INSERT INTO orders VALUES (2)`))
+	testkit.Equal(t, "sent", rig.Bodies(receiver.Wait(t, 1)), `{"id":2}`)
 	denied(`SELECT * FROM sealpost.events`)
-	equal(t, "functions it may run", r.count(`SELECT count(*) FROM pg_proc
+	testkit.Equal(t, "functions it may run", r.Count(`SELECT count(*) FROM pg_proc
 		WHERE pronamespace = 'sealpost'::regnamespace AND has_function_privilege($1, oid, 'EXECUTE')`, role), 1)
 }
 
 func TestAnAlertIsAnEventOfTheOperator(t *testing.T) {
-	r := newRig(t)
-	receiver, _ := r.tenant("operator").receiver(nil, `"format":"raw"`)
-	r.ok(r.Alert(r.ctx, "auth.burst", json.RawMessage(`{"failures":10}`)))
-	equal(t, "sent", bodies(receiver.Wait(t, 1)), `{"failures":10}`)
+	r := rig.New(t)
+	receiver, _ := r.Tenant("operator").Receiver(nil, `"format":"raw"`)
+	r.OK(r.Alert(r.Ctx, "auth.burst", json.RawMessage(`{"failures":10}`)))
+	testkit.Equal(t, "sent", rig.Bodies(receiver.Wait(t, 1)), `{"failures":10}`)
 }
 
 func TestAPublishInSQLNotifiesNobodyAndCanBePrepared(t *testing.T) {
 	t.Parallel()
-	r := startNode(t, migrated(t, pgtest.Server(t, "max_prepared_transactions=2").URL("postgres"))).tenant("acme")
-	receiver, _ := r.receiver(nil, `"format":"raw"`)
-	app := r.app()
+	r := rig.Start(t, rig.Migrated(t, pgtest.Server(t, "max_prepared_transactions=2").URL("postgres"))).Tenant("acme")
+	receiver, _ := r.Receiver(nil, `"format":"raw"`)
+	app := r.App()
 	for _, name := range []string{"1", "2"} { // PostgreSQL refuses to prepare a transaction that has notified
-		must(app.Exec(r.ctx, `BEGIN; SELECT sealpost.publish('acme', 'a', '`+name+`', idempotency_key => '`+name+`'); PREPARE TRANSACTION '`+name+`'`))
+		testkit.Must(app.Exec(r.Ctx, `BEGIN; SELECT sealpost.publish('acme', 'a', '`+name+`', idempotency_key => '`+name+`'); PREPARE TRANSACTION '`+name+`'`))
 	}
-	must(app.Exec(r.ctx, `COMMIT PREPARED '2'`))
-	equal(t, "sent", bodies(receiver.Wait(t, 1)), "2")
-	must(app.Exec(r.ctx, `COMMIT PREPARED '1'`))
-	equal(t, "sent", bodies(receiver.Wait(t, 2)), "2 1")
+	testkit.Must(app.Exec(r.Ctx, `COMMIT PREPARED '2'`))
+	testkit.Equal(t, "sent", rig.Bodies(receiver.Wait(t, 1)), "2")
+	testkit.Must(app.Exec(r.Ctx, `COMMIT PREPARED '1'`))
+	testkit.Equal(t, "sent", rig.Bodies(receiver.Wait(t, 2)), "2 1")
 }

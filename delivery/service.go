@@ -1,128 +1,53 @@
 // Package delivery accepts events, delivers them and keeps the log.
 //
-// To follow one event: publish.go checks it, internal/fanout stores it with its deliveries and
-// queues the River jobs of jobs.go, internal/lane sends and logs, and log.go reads the log.
+// Service is a front over the packages in its folder internal. An event passes through the first three:
+//
+//	publish   checks it, matches it with the subscriptions, and stores it with its deliveries
+//	lane      picks each subscription's next deliveries, and logs how their attempts ended
+//	attempt   makes one HTTP request, which package outgoing has written
+//	eventlog  reads events, deliveries and statistics back
+//	manual    retries, replays and pings when a customer asks
+//	upkeep    applies the retention, erases, vacuums and adds up counts
 //
 // It is a part of the Sealpost server and cannot be constructed outside it. Programs publish
 // through package sdk or package outbox.
 package delivery
 
 import (
-	"cmp"
 	"context"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math"
 	"math/rand/v2"
-	"net/url"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/riverqueue/river"
-	"go.opentelemetry.io/otel/trace"
-	"go.opentelemetry.io/otel/trace/noop"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
-	"github.com/sealpost/sealpost/delivery/internal/fanout"
+	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
-	"github.com/sealpost/sealpost/internal/catalogue"
-	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/netguard"
-	"github.com/sealpost/sealpost/internal/sandbox"
-	"github.com/sealpost/sealpost/internal/seal"
+	"github.com/sealpost/sealpost/delivery/internal/manual"
+	"github.com/sealpost/sealpost/delivery/internal/publish"
+	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/subscriptions"
 )
-
-// Config is what a Service needs. The first five fields are required; zero elsewhere means the default.
-type Config struct {
-	DB        *db.DB
-	Keyring   *seal.Keyring
-	Guard     *netguard.Guard
-	Catalogue *catalogue.Catalogue
-	Sandbox   *sandbox.Pool
-
-	// Worker makes this node send. Without it, it only stores and reads.
-	Worker bool
-	// Alone says that no other node runs, so that Start need not wait for the leases of a killed one.
-	Alone bool
-	// Brand is the middle of our header names; "Ariftly".
-	Brand   string
-	Version string
-	// Proxy carries the attempts, except those to NoProxy. With ProxyResolves it gets receivers'
-	// names instead of their addresses.
-	Proxy         *url.URL
-	ProxyResolves bool
-	NoProxy       netguard.HostList
-	RootCAs       *x509.CertPool
-
-	// Retention is how long events and the log are kept; 30 days.
-	Retention time.Duration
-	// MaxSubscriptions is per tenant and environment; 100.
-	MaxSubscriptions int
-	// MaxDataBytes bounds an event's data; 1 MiB.
-	MaxDataBytes int
-	// MaxDataDepth bounds its nesting in sealpost.publish, as the API does while it reads; 500.
-	MaxDataDepth int
-	// MaxBatchEvents bounds a batch; 1,000.
-	MaxBatchEvents int
-	// MaxLanes is how many subscriptions this node serves at once, and again as many slow ones;
-	// 2,500, and at most 10,000.
-	MaxLanes int
-	// MaxSockets bounds this node's attempts in flight, beyond the first of each lane; 2,048.
-	MaxSockets int
-
-	Logger         *slog.Logger
-	Registerer     prometheus.Registerer
-	TracerProvider trace.TracerProvider
-}
-
-func (c Config) withDefaults() Config {
-	c.Brand = cmp.Or(c.Brand, "Ariftly")
-	c.Version = cmp.Or(c.Version, "dev")
-	c.Retention = cmp.Or(c.Retention, 30*24*time.Hour)
-	c.MaxSubscriptions = cmp.Or(c.MaxSubscriptions, 100)
-	c.MaxDataBytes = cmp.Or(c.MaxDataBytes, 1<<20)
-	c.MaxDataDepth = cmp.Or(c.MaxDataDepth, 500)
-	c.MaxBatchEvents = cmp.Or(c.MaxBatchEvents, 1000)
-	c.MaxLanes = cmp.Or(c.MaxLanes, 2500)
-	c.MaxSockets = cmp.Or(c.MaxSockets, 2048)
-	c.Logger = cmp.Or(c.Logger, slog.Default())
-	if c.TracerProvider == nil {
-		c.TracerProvider = noop.NewTracerProvider()
-	}
-	return c
-}
-
-func (c Config) newSender() *attempt.Sender {
-	return attempt.NewSender(attempt.Config{
-		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, NoProxy: c.NoProxy, RootCAs: c.RootCAs,
-		Brand: c.Brand, Version: c.Version,
-	})
-}
 
 // Service is one node's share of delivery.
 type Service struct {
 	cfg       Config
-	db        *db.DB
 	subs      *subscriptions.Store
-	sender    *attempt.Sender
-	writer    *fanout.Writer
+	publisher *publish.Publisher
 	lanes     *lane.Runner
+	sender    *attempt.Sender
+	log       *eventlog.Log
+	manual    *manual.Actions
+	keeper    *upkeep.Keeper
 	river     *river.Client[pgx.Tx] // nil unless Worker
-	tracer    trace.Tracer
-	metrics   *metrics
-	followers followers
-	// ownFaultAt is when the log last told of an attempt that could not be made.
-	ownFaultAt atomic.Pointer[time.Time]
-	// catchingUp holds the spaces whose outbox a request is draining.
-	catchingUp sync.Map
 
-	// tasks ends when Stop begins, and background when the lanes have been released.
+	// tasks is the context of work that can be dropped, and ends when Stop begins. The lanes' leases
+	// must be renewed until the lanes are released, so stopBackground is called only then.
 	tasks          context.Context
 	stopTasks      context.CancelFunc
 	stopBackground context.CancelFunc
@@ -132,27 +57,31 @@ type Service struct {
 // New returns a Service that is ready to store and read. Start makes it send.
 func New(cfg Config) (*Service, error) {
 	cfg = cfg.withDefaults()
-	s := &Service{cfg: cfg, db: cfg.DB, tracer: cfg.TracerProvider.Tracer("sealpost"), metrics: newMetrics()}
+	s := &Service{cfg: cfg, sender: cfg.newSender()}
 	s.tasks, s.stopTasks = context.WithCancel(context.Background())
-	node := 1 + rand.Int64N(math.MaxInt64)
+	node, tracer, counts := 1+rand.Int64N(math.MaxInt64), cfg.TracerProvider.Tracer("sealpost"), newMetrics(cfg.Logger)
 	s.subs = subscriptions.NewStore(subscriptions.Config{
 		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
-		Limit: cfg.MaxSubscriptions, OnChange: subscriptionChanged,
+		Limit: cfg.MaxSubscriptions, OnChange: lane.SubscriptionChanged,
 	})
-	s.sender = cfg.newSender()
-	s.lanes = lane.NewRunner(lane.Config{
-		DB: cfg.DB, Subscriptions: s.subs, Sender: s.sender, Logger: cfg.Logger, Tracer: s.tracer,
-		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: alert, Observe: s.observe,
-	})
-	s.writer = fanout.NewWriter(fanout.Config{
-		DB: cfg.DB, Subscriptions: s.subs, Logger: cfg.Logger, Node: node, CatchUp: s.catchUp,
+	s.publisher = publish.New(publish.Config{
+		DB: cfg.DB, Subscriptions: s.subs, Catalogue: cfg.Catalogue, Logger: cfg.Logger, Tracer: tracer,
+		MaxDataBytes: cfg.MaxDataBytes, MaxBatchEvents: cfg.MaxBatchEvents, Node: node, Published: counts.published.Inc,
 		Stored: func(spaces, lanes []int64) {
 			s.lanes.Wake(lanes)
-			s.followers.wake(spaces)
+			s.log.Stored(spaces)
 		},
+		Erase: func(ctx context.Context, spaceID int64) error { return s.keeper.EraseSpace(ctx, spaceID) },
 	})
+	s.lanes = lane.NewRunner(lane.Config{
+		DB: cfg.DB, Subscriptions: s.subs, Sender: s.sender, Logger: cfg.Logger, Tracer: tracer,
+		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: publish.Alert, Observe: counts.observe,
+	})
+	s.log = eventlog.New(cfg.DB, s.subs, s.publisher.CatchUp)
+	s.manual = &manual.Actions{DB: cfg.DB, Subscriptions: s.subs, Log: s.log, Sender: s.sender, Observe: counts.observe}
+	s.keeper = upkeep.New(upkeep.Config{DB: cfg.DB, Logger: cfg.Logger, Retention: cfg.Retention, CatchUp: s.publisher.CatchUp})
 	if cfg.Registerer != nil {
-		if err := s.registerMetrics(cfg.Registerer); err != nil {
+		if err := s.registerMetrics(cfg.Registerer, counts); err != nil {
 			return nil, err
 		}
 	}
@@ -169,10 +98,10 @@ func (s *Service) Subscriptions() *subscriptions.Store { return s.subs }
 
 // Start checks the master key and, on a worker, starts sending. Ctx bounds only the start.
 func (s *Service) Start(ctx context.Context) error {
-	if err := subscriptions.CheckMasterKey(ctx, s.db, s.cfg.Keyring); err != nil {
+	if err := subscriptions.CheckMasterKey(ctx, s.cfg.DB, s.cfg.Keyring); err != nil {
 		return err
 	}
-	if _, err := s.db.Exec(ctx, `UPDATE sealpost.publish_limits SET max_data_bytes = $1, max_data_depth = $2`,
+	if _, err := s.cfg.DB.Exec(ctx, `UPDATE sealpost.publish_limits SET max_data_bytes = $1, max_data_depth = $2`,
 		s.cfg.MaxDataBytes, s.cfg.MaxDataDepth); err != nil {
 		return fmt.Errorf("store the limits: %w", err)
 	}
@@ -180,7 +109,7 @@ func (s *Service) Start(ctx context.Context) error {
 		return nil
 	}
 	if s.cfg.Alone {
-		if err := lane.ExpireLeases(ctx, s.db); err != nil {
+		if err := lane.ExpireLeases(ctx, s.cfg.DB); err != nil {
 			return err
 		}
 	}
@@ -190,8 +119,8 @@ func (s *Service) Start(ctx context.Context) error {
 	background, stop := context.WithCancel(context.Background())
 	s.stopBackground = stop
 	s.background.Go(func() { s.lanes.Run(background) })
-	s.background.Go(func() { s.pollOutbox(s.tasks) })
-	s.startUpkeep()
+	s.background.Go(func() { s.publisher.PollOutbox(s.tasks) })
+	s.background.Go(func() { s.keeper.Run(s.tasks) })
 	return nil
 }
 
@@ -217,30 +146,4 @@ func (s *Service) Stop(ctx context.Context) (err error) {
 	s.stopBackground()
 	s.background.Wait()
 	return err
-}
-
-// subscriptionChanged gives a new subscription its lane, and makes a lane see a change.
-func subscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool) error {
-	var version int64
-	var narrowed bool
-	if err := tx.QueryRow(ctx, `
-		WITH created AS (INSERT INTO sealpost.lanes (subscription_id) VALUES ($1) ON CONFLICT DO NOTHING)
-		SELECT coalesce((SELECT version FROM sealpost.lanes WHERE subscription_id = $1), -1), (narrowed_at = now()) IS TRUE
-		FROM sealpost.subscriptions WHERE id = $1`, id).Scan(&version, &narrowed); err != nil {
-		return err
-	}
-	// One batch is skipped now, because publishes are waiting. The lane skips the rest.
-	var err error
-	switch {
-	case version < 0: // it is new, so it has nothing to send
-		return nil
-	case stopped:
-		_, err = lane.Skip(ctx, tx, id, version)
-	case narrowed:
-		err = lane.SkipOutside(ctx, tx, id, version, nil)
-	}
-	if err != nil {
-		return err
-	}
-	return lane.Changed(ctx, tx, id)
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/riverqueue/river/rivermigrate"
 
 	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/migrations"
 )
 

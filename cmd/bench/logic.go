@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/sandbox/hostile"
+	"github.com/sealpost/sealpost/internal/testkit/hostile"
 )
 
 // order is most of a 1 KiB event, so that a filter or a schema has something to parse.

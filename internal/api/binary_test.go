@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 

@@ -22,10 +22,10 @@ import (
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/sealpost/sealpost/internal/access"
-	"github.com/sealpost/sealpost/internal/pgtest"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 )
 
 func TestARouteWithoutAScopeCannotBeRegistered(t *testing.T) {

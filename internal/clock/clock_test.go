@@ -13,7 +13,7 @@ func TestTheTimeOfDayFollowsTheDatabase(t *testing.T) {
 			Set(time.Now(), time.Now().Add(ahead))
 			<-time.After(time.Minute)
 			soon := time.Now().Add(time.Second)
-			if got := Now().Sub(time.Now()); got != want || Wall(soon).Sub(soon) != want || !Local(Wall(soon)).Equal(soon) {
+			if got := time.Until(Now()); got != want || Wall(soon).Sub(soon) != want || !Local(Wall(soon)).Equal(soon) {
 				t.Errorf("with the database %v ahead, Now is %v ahead and Wall %v", ahead, got, Wall(soon).Sub(soon))
 			}
 			if !Wall(time.Time{}).IsZero() || !Local(time.Time{}).IsZero() {

@@ -3,12 +3,10 @@
 package envelope
 
 import (
-	"bytes"
-	"encoding/json"
-	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/rawjson"
 )
 
 // Envelope is what surrounds an event's data.
@@ -47,28 +45,11 @@ func Rebuild(name, id string, createdAt time.Time, account string, data []byte) 
 }
 
 func appendHead(dst []byte, name, id string, createdAt time.Time, account string) []byte {
-	dst = AppendString(append(dst, `{"event":`...), name)
+	dst = rawjson.AppendString(append(dst, `{"event":`...), name)
 	dst = append(append(dst, `,"event_id":"`...), id...) // an id needs no escapes
-	dst = AppendTime(append(dst, `","created_at":`...), createdAt)
+	dst = rawjson.AppendTime(append(dst, `","created_at":`...), createdAt)
 	if account != "" {
-		dst = AppendString(append(dst, `,"account":`...), account)
+		dst = rawjson.AppendString(append(dst, `,"account":`...), account)
 	}
 	return append(dst, `,"data":`...)
-}
-
-// AppendTime appends t as a JSON string, in UTC and always with three decimals.
-func AppendTime(dst []byte, t time.Time) []byte {
-	return t.UTC().AppendFormat(dst, `"2006-01-02T15:04:05.000Z"`)
-}
-
-// AppendString appends text as a JSON string, leaving < > & as they are.
-func AppendString(dst []byte, text string) []byte {
-	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
-		return append(append(append(dst, '"'), text...), '"')
-	}
-	buffer := bytes.NewBuffer(dst)
-	encoder := json.NewEncoder(buffer)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(text) // a string always encodes
-	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
 }

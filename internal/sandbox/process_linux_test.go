@@ -10,8 +10,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/sealpost/sealpost/internal/sandbox/hostile"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/hostile"
 )
 
 // These tests are not parallel, because each takes every child of the test process for its own.

@@ -11,8 +11,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/sealpost/sealpost/internal/fault"
-	"github.com/sealpost/sealpost/internal/sandbox/hostile"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/hostile"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -1,6 +1,3 @@
-// Package testkit holds what Sealpost's tests share: a recording receiver, a caller of the API and
-// ways to wait. It imports no server code, so any package's tests may use it. Package testnode,
-// below it, starts whole nodes.
 package testkit
 
 import (

@@ -11,8 +11,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 )
 
 // storeEvent returns an item whose data is in a new database, and the body that it must be sent as.

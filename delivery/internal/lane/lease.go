@@ -225,10 +225,3 @@ func ExpireLeases(ctx context.Context, q db.Querier) error {
 	_, err := q.Exec(ctx, `UPDATE sealpost.lanes SET wake_at = now() WHERE lease IS NOT NULL`)
 	return err
 }
-
-// Changed tells the lanes' holders to read everything anew, or gives idle lanes a job, once the
-// transaction of q commits.
-func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
-	_, err := q.Exec(ctx, `SELECT sealpost.wake_lanes($1, true, 0)`, ids)
-	return err
-}

@@ -100,7 +100,7 @@ func (rec *recorder) insist(batch []*result) {
 		case err == nil:
 			return
 		case isPassing(err):
-			if !Sleep(rec.ctx, retryAfterFault) {
+			if !clock.Sleep(rec.ctx, retryAfterFault) {
 				return
 			}
 		case len(batch) > 1:

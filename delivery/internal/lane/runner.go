@@ -21,6 +21,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -149,7 +150,7 @@ func (r *Runner) Run(ctx context.Context) {
 	wg.Go(func() { r.keepRenewing(ctx) })
 	wg.Go(func() { r.keepSweeping(ctx) })
 	if !r.cfg.DB.CanListen() {
-		for Sleep(ctx, pollEvery) {
+		for clock.Sleep(ctx, pollEvery) {
 			r.poll(ctx)
 		}
 	} else {
@@ -203,7 +204,7 @@ func (r *Runner) poll(ctx context.Context) {
 }
 
 func (r *Runner) keepRenewing(ctx context.Context) {
-	for wait := renewEvery; Sleep(ctx, wait); {
+	for wait := renewEvery; clock.Sleep(ctx, wait); {
 		wait = renewEvery
 		holders := r.snapshot()
 		if len(holders) == 0 {
@@ -232,7 +233,7 @@ func (r *Runner) keepRenewing(ctx context.Context) {
 
 func (r *Runner) keepSweeping(ctx context.Context) {
 	failing := false
-	for wait := time.Duration(0); Sleep(ctx, wait); {
+	for wait := time.Duration(0); clock.Sleep(ctx, wait); {
 		wait = sweepEvery
 		if failing {
 			if r.cfg.DB.Ping(ctx) == nil {
@@ -250,15 +251,4 @@ func (r *Runner) keepSweeping(ctx context.Context) {
 			wait = 0
 		}
 	}
-}
-
-// Sleep waits for d and reports whether ctx is still live.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	}
-	return ctx.Err() == nil
 }

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 	"github.com/sealpost/sealpost/verify"
 )

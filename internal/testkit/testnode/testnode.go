@@ -10,10 +10,10 @@ import (
 
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/pgtest"
 	"github.com/sealpost/sealpost/internal/seal"
 	"github.com/sealpost/sealpost/internal/server"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 )
 
 // MasterKey is the master key of every node that is not given another.

@@ -1,0 +1,125 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/envelope"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// Detail is a delivery with what was sent and what came back.
+type Detail struct {
+	Delivery
+	Payload  string    `json:"payload" doc:"The body sent."`
+	Attempts []Attempt `json:"attempts" nullable:"false" doc:"Oldest first."`
+}
+
+// Attempt is one request to a receiver. Bytes of the response that are not UTF-8 read as U+FFFD.
+type Attempt struct {
+	Number            int               `json:"number"`
+	StartedAt         time.Time         `json:"started_at"`
+	DurationMS        int               `json:"duration_ms"`
+	ResponseStatus    *int              `json:"response_status"`
+	ResponseHeaders   map[string]string `json:"response_headers"`
+	ResponseBody      string            `json:"response_body" doc:"Its first 4 KiB."`
+	ResponseTruncated bool              `json:"response_truncated"`
+	Error             *AttemptError     `json:"error"`
+}
+
+// AttemptError is why an attempt failed.
+type AttemptError struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+var errNoDelivery = fault.Missing("delivery")
+
+// DeliveryKey is a delivery's primary key.
+type DeliveryKey struct {
+	SpaceID        int64
+	EventID        ids.Long
+	SubscriptionID int64
+}
+
+// ByKey is the condition that selects the delivery whose [DeliveryKey.Args] are the statement's.
+const ByKey = `space_id = $1 AND event_id = $2 AND subscription_id = $3`
+
+// Args returns the arguments for ByKey.
+func (k DeliveryKey) Args() []any { return []any{k.SpaceID, k.EventID, k.SubscriptionID} }
+
+// FindDelivery returns the delivery with that id if the caller may see it.
+func FindDelivery(ctx context.Context, tx pgx.Tx, space tenancy.Space, id string) (Delivery, DeliveryKey, error) {
+	event, subscription, ok := ids.ParseDelivery(id)
+	if !ok {
+		return Delivery{}, DeliveryKey{}, errNoDelivery
+	}
+	q := DeliveriesIn(space)
+	q.And(`event_id = ` + q.Args.Add(event) + ` AND subscription_id = ` + q.Args.Add(subscription))
+	rows, _ := tx.Query(ctx, pendingRows+q.where()+`UNION ALL `+finishedRows+q.where(), q.Planned()...)
+	d, err := pgx.CollectOneRow(rows, scanDelivery)
+	if errors.Is(err, pgx.ErrNoRows) {
+		err = errNoDelivery
+	}
+	return d, DeliveryKey{space.ID, event, subscription}, err
+}
+
+// Delivery returns one delivery with its payload and attempts.
+func (l *Log) Delivery(ctx context.Context, space tenancy.Space, id string) (d Detail, err error) {
+	// One snapshot, so that the count, the status and the attempts agree.
+	err = l.db.Snapshot(ctx, func(tx pgx.Tx) error {
+		var key DeliveryKey
+		if d.Delivery, key, err = FindDelivery(ctx, tx, space, id); err != nil {
+			return err
+		}
+		if d.Payload, err = readPayload(ctx, tx, key); err != nil {
+			return err
+		}
+		rows, _ := tx.Query(ctx, `
+			SELECT number, started_at, duration_ms, response_status, response_headers, response_body, response_truncated,
+				error_code, coalesce(error_message, '')
+			FROM sealpost.attempts WHERE `+ByKey+` ORDER BY number`, key.Args()...)
+		d.Attempts, err = pgx.CollectRows(rows, scanAttempt)
+		return err
+	})
+	return d, err
+}
+
+// readPayload returns the body of the last request, or else of the one to come.
+func readPayload(ctx context.Context, tx pgx.Tx, key DeliveryKey) (string, error) {
+	e := envelope.Envelope{ID: key.EventID}
+	var data []byte
+	err := tx.QueryRow(ctx, `
+		SELECT name, coalesce(account, ''), data, coalesce(
+			(SELECT raw FROM sealpost.attempts WHERE `+ByKey+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
+			(SELECT format = 'raw' FROM sealpost.subscriptions WHERE id = $3), false)
+		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &e.Raw)
+	return string(e.Wrap(data)), err
+}
+
+func scanAttempt(row pgx.CollectableRow) (a Attempt, err error) {
+	var headers, body []byte
+	var code *string
+	var message string
+	err = row.Scan(&a.Number, &a.StartedAt, &a.DurationMS, &a.ResponseStatus, &headers, &body, &a.ResponseTruncated, &code, &message)
+	a.ResponseHeaders, a.ResponseBody = map[string]string{}, readable(body)
+	for line := range strings.Lines(readable(headers)) {
+		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ": ")
+		if earlier, twice := a.ResponseHeaders[name]; twice {
+			value = earlier + ", " + value
+		}
+		a.ResponseHeaders[name] = value
+	}
+	if code != nil {
+		a.Error = &AttemptError{Code: *code, Message: message}
+	}
+	return a, err
+}
+
+func readable(raw []byte) string { return strings.ToValidUTF8(string(raw), "\uFFFD") }

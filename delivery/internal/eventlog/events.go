@@ -1,0 +1,125 @@
+package eventlog
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/page"
+	"github.com/sealpost/sealpost/internal/rawjson"
+	"github.com/sealpost/sealpost/internal/tenancy"
+)
+
+// Event is a stored event.
+type Event struct {
+	ID        string          `json:"id"`
+	Event     string          `json:"event"`
+	Account   *string         `json:"account"`
+	CreatedAt time.Time       `json:"created_at"`
+	Data      json.RawMessage `json:"data"`
+
+	seq int64
+}
+
+// AppendJSON appends the event with its data byte for byte, which encoding/json cannot do.
+func (e Event) AppendJSON(dst []byte) []byte {
+	dst = append(rawjson.AppendEventStart(dst, e.ID, e.Event, e.CreatedAt), `,"account":`...)
+	if e.Account == nil {
+		dst = append(dst, "null"...)
+	} else {
+		dst = rawjson.AppendString(dst, *e.Account)
+	}
+	return append(append(append(dst, `,"data":`...), e.Data...), '}')
+}
+
+// EventFilter narrows a list of events. Zero fields do not.
+type EventFilter struct {
+	// Event is a name or a pattern.
+	Event string
+	// Since is inclusive and Until is not.
+	Since, Until time.Time
+}
+
+var errNoEvent = fault.Missing("event")
+
+// Events returns events, newest first. A page of large events holds fewer than the limit.
+func (l *Log) Events(ctx context.Context, space tenancy.Space, f EventFilter, p page.Request) (page.Page[Event], error) {
+	q := eventsIn(space)
+	q.And(`NOT is_test`)
+	q.named(`name`, f.Event)
+	q.during(`id`, f.Since, f.Until)
+	size, err := p.Size()
+	q.refuse(err)
+	if p.Cursor != "" {
+		last, ok := ids.ParseEvent(p.Cursor)
+		if !ok {
+			q.refuse(page.ErrCursor)
+		}
+		q.And(`id < ` + q.Args.Add(last))
+	}
+	events, more, err := l.readEvents(ctx, q, `id DESC`, size)
+	if err != nil || !more {
+		return page.Page[Event]{Data: events}, err
+	}
+	return page.Page[Event]{Data: events, NextCursor: &events[len(events)-1].ID}, nil
+}
+
+// Event returns one event.
+func (l *Log) Event(ctx context.Context, space tenancy.Space, id string) (Event, error) {
+	number, ok := ids.ParseEvent(id)
+	if !ok {
+		return Event{}, errNoEvent
+	}
+	read := func() ([]Event, error) {
+		q := eventsIn(space)
+		q.And(`id = ` + q.Args.Add(number))
+		events, _, err := l.readEvents(ctx, q, `id`, 1)
+		return events, err
+	}
+	events, err := read()
+	if err == nil && len(events) == 0 { // it may have been published in SQL a moment ago
+		if err = l.catchUp(ctx, space.ID); err == nil {
+			events, err = read()
+		}
+	}
+	if err != nil {
+		return Event{}, err
+	}
+	if len(events) == 0 {
+		return Event{}, errNoEvent
+	}
+	return events[0], nil
+}
+
+// A page ends with the event that takes its data past this size.
+const maxPageBytes = 4 << 20
+
+// readEvents returns up to size events, never nil, and whether there are more.
+func (l *Log) readEvents(ctx context.Context, q *Query, order string, size int) (events []Event, more bool, err error) {
+	if q.err != nil {
+		return nil, false, q.err
+	}
+	sql := `
+		SELECT id, seq, name, account,
+			CASE WHEN sum(octet_length(data)) OVER (ORDER BY ` + order + `) - octet_length(data) < ` + q.Args.Add(maxPageBytes) + `
+			THEN data END
+		FROM (SELECT * FROM sealpost.events` + q.where() + `ORDER BY ` + order + ` LIMIT ` + q.Args.Add(size+1) + `) page
+		ORDER BY ` + order
+	events, err = db.ReadPage(ctx, l.db, q.page(sql), func(row pgx.CollectableRow) (e Event, err error) {
+		var id ids.Long
+		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, (*[]byte)(&e.Data))
+		e.ID, e.CreatedAt = ids.Event(id), ids.Time(id)
+		return e, err
+	}, q.Args...)
+	for i, e := range events {
+		if i == size || e.Data == nil {
+			return events[:i], true, err
+		}
+	}
+	return events, false, err
+}

@@ -1,0 +1,62 @@
+package lane
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/db"
+)
+
+// Changed tells the lanes' holders to read everything anew, or gives idle lanes a job, once the
+// transaction of q commits.
+func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
+	_, err := q.Exec(ctx, `SELECT sealpost.wake_lanes($1, true, 0)`, ids)
+	return err
+}
+
+// SubscriptionChanged gives a new subscription its lane, and makes a lane see a change.
+func SubscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool) error {
+	var version int64
+	var narrowed bool
+	if err := tx.QueryRow(ctx, `
+		WITH created AS (INSERT INTO sealpost.lanes (subscription_id) VALUES ($1) ON CONFLICT DO NOTHING)
+		SELECT coalesce((SELECT version FROM sealpost.lanes WHERE subscription_id = $1), -1), (narrowed_at = now()) IS TRUE
+		FROM sealpost.subscriptions WHERE id = $1`, id).Scan(&version, &narrowed); err != nil {
+		return err
+	}
+	// One batch is skipped now, because publishes are waiting. The lane skips the rest.
+	var err error
+	switch {
+	case version < 0: // it is new, so it has nothing to send
+		return nil
+	case stopped:
+		_, err = Skip(ctx, tx, id, version)
+	case narrowed:
+		err = SkipOutside(ctx, tx, id, version, nil)
+	}
+	if err != nil {
+		return err
+	}
+	return Changed(ctx, tx, id)
+}
+
+// TenantChanged makes the tenant's lanes see that it was suspended or is active again.
+func TenantChanged(ctx context.Context, tx pgx.Tx, tenantID string) error {
+	if err := lockSpaces(ctx, tx, tenantID); err != nil {
+		return err
+	}
+	rows, _ := tx.Query(ctx, `SELECT s.id FROM sealpost.subscriptions s JOIN sealpost.spaces p ON p.id = s.space_id
+		WHERE p.tenant_id = $1 AND s.deleted_at IS NULL`, tenantID)
+	lanes, err := pgx.CollectRows(rows, pgx.RowTo[int64])
+	if err != nil {
+		return err
+	}
+	return Changed(ctx, tx, lanes...)
+}
+
+// lockSpaces comes before any lock on a tenant's lanes, as in a publish.
+func lockSpaces(ctx context.Context, tx pgx.Tx, tenantID string) error {
+	_, err := tx.Exec(ctx, `SELECT FROM sealpost.spaces WHERE tenant_id = $1 ORDER BY id FOR NO KEY UPDATE`, tenantID)
+	return err
+}

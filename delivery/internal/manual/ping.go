@@ -1,0 +1,74 @@
+package manual
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/eventlog"
+	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/envelope"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/tenancy"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const (
+	// PingEvent is the name of a test event.
+	PingEvent = "webhook.test"
+	// The time that a ping has for the database, beyond its subscription's timeout.
+	pingSlack = 10 * time.Second
+)
+
+// Ping makes one attempt now, outside the lane and whatever the subscription's status, and logs
+// it. Once started it runs to the subscription's timeout, even if ctx ends.
+func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eventlog.Detail, error) {
+	if _, err := a.Subscriptions.Get(ctx, space, id); err != nil {
+		return eventlog.Detail{}, err
+	}
+	subscription, _ := ids.ParseSubscription(id)
+	route, err := a.Subscriptions.Route(ctx, subscription)
+	if err != nil {
+		return eventlog.Detail{}, err
+	}
+	endpoint, err := lane.Endpoint(a.Sender, route)
+	if err != nil {
+		return eventlog.Detail{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Duration(route.TimeoutSeconds)*time.Second+pingSlack)
+	defer cancel()
+
+	e := envelope.Envelope{ID: ids.NewLong(), Name: PingEvent, Raw: route.Format == subscriptions.FormatRaw}
+	data := fmt.Appendf(nil, `{"webhook_id":%q,"message":"This is a test event."}`, route.ID)
+	deliveryID := ids.Delivery(e.ID, subscription)
+	r := endpoint.Send(ctx, attempt.Message{
+		EventID: ids.Event(e.ID), DeliveryID: deliveryID, Event: PingEvent, Number: 1, Body: attempt.BytesBody(e.Wrap(data)),
+	})
+	if r.Interrupted {
+		a.Observe(r)
+		return eventlog.Detail{}, fault.Busy("the test could not be sent, through no fault of the receiver's; try again")
+	}
+	status := lane.Failed
+	if r.Succeeded() {
+		status = lane.Succeeded
+	}
+	if _, err := a.DB.Exec(ctx, `
+		WITH counted AS (UPDATE sealpost.spaces SET seq = seq + 1 WHERE id = $1 RETURNING seq),
+		stored AS (
+			INSERT INTO sealpost.events (space_id, id, seq, name, data, is_test) SELECT $1, $2, seq, $4, $5, true FROM counted),
+		logged AS (
+			INSERT INTO sealpost.deliveries (space_id, event_id, subscription_id, seq, event, created_at, status,
+				attempt_count, last_response_status)
+			SELECT $1, $2, $3, seq, $4, $6, $7, 1, nullif($8, 0) FROM counted)
+		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, response_status, started_at, duration_ms,
+			response_headers, response_body, response_truncated, raw, error_code, error_message)
+		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, '') FROM counted`,
+		space.ID, e.ID, subscription, PingEvent, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
+		r.Headers, r.Body, r.Truncated, e.Raw, r.ErrorCode, r.ErrorMessage); err != nil {
+		return eventlog.Detail{}, err
+	}
+	return a.Log.Delivery(ctx, space, deliveryID)
+}

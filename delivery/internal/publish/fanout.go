@@ -1,0 +1,159 @@
+package publish
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/sealpost/sealpost/internal/contain"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const (
+	// How long a publish keeps trying while something holds a lock that it needs.
+	patience = 5 * time.Second
+	// Bounds on a shared commit, in bytes of data plus rowWeight for each row.
+	rowWeight   = 512
+	groupWeight = 4 << 20
+	aloneWeight = 512 << 10
+	// The connections that publishes outside the group may take at once.
+	aloneConns = 4
+)
+
+// checkedEvent is a checked event on its way to storage.
+type checkedEvent struct {
+	// ID is replaced with the earlier event's if this one repeats it.
+	ID             ids.Long
+	Name           string
+	Account        string
+	IdempotencyKey string
+	// Trace is the traceparent, a space and the tracestate, or "" if the event is not traced.
+	Trace string
+	Data  []byte
+	// OutboxID is its row in the outbox, which goes when the event is stored, or 0.
+	OutboxID int64
+	// Repeat is set if an earlier event has the same key and content, so that nothing was stored.
+	Repeat bool
+
+	digest  []byte
+	matches []subscriptions.Match
+}
+
+// request is one call to write: events of one space, stored all or none.
+type request struct {
+	ctx     context.Context
+	spaceID int64
+	version int64
+	events  []checkedEvent
+	weight  int
+	ordered bool
+	err     error
+	done    chan struct{}
+}
+
+var (
+	// errTaken means that another node has stored one of these events from the outbox, or that
+	// the subscriptions changed. Read the outbox again.
+	errTaken = errors.New("the outbox has changed")
+
+	errOutdated = errors.New("the subscriptions have changed")
+	errAgain    = errors.New("a neighbour has the same idempotency key")
+	errBlocked  = fault.Busy("another transaction holds this tenant or this idempotency key; nothing was stored, try again")
+)
+
+// write stores the events in order, all or none, and returns after the commit. It keeps no
+// reference to them.
+func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEvent) error {
+	sp := p.space(spaceID)
+	r := &request{ctx: ctx, spaceID: spaceID, version: -1, events: events, done: make(chan struct{}, 1)}
+	fromOutbox := events[0].OutboxID != 0
+	alone, caughtUp := fromOutbox || sp.blocked(), fromOutbox
+	for start := time.Now(); ; {
+		matcher, err := sp.matcher(ctx, p.cfg.Subscriptions, spaceID)
+		if err != nil {
+			return err
+		}
+		if err := r.match(matcher); err != nil {
+			return err
+		}
+		if r.ordered && !caughtUp {
+			if err := p.CatchUp(ctx, spaceID); err != nil {
+				return err
+			}
+			caughtUp = true
+		}
+		if alone = alone || r.weight > aloneWeight; alone {
+			p.commitAlone(sp, r)
+		} else {
+			p.group.Add(r)
+			<-r.done
+		}
+
+		switch state := db.State(r.err); {
+		case errors.Is(r.err, errOutdated):
+			sp.forget(matcher)
+			if fromOutbox {
+				return errTaken
+			}
+		case errors.Is(r.err, errAgain), state == db.UniqueViolation, state == db.Deadlock:
+			// The next try finds the key that won.
+		case state == db.LockNotAvailable:
+			if alone {
+				sp.block()
+			}
+			alone = true
+		case !alone && (state != "" || pgconn.SafeToRetry(r.err) || errors.Is(r.err, contain.ErrPanic)):
+			alone = true // the fault may be a neighbour's
+		default:
+			return r.err
+		}
+		if time.Since(start) > patience {
+			return errBlocked
+		}
+	}
+}
+
+// match finds each event's subscriptions, unless they are known for this version.
+func (r *request) match(m *subscriptions.Matcher) error {
+	if r.version == m.Version {
+		return nil
+	}
+	matches, err := m.MatchAll(r.ctx, len(r.events), func(i int) (string, string, []byte) {
+		return r.events[i].Name, r.events[i].Account, r.events[i].Data
+	})
+	if err != nil {
+		return err
+	}
+	r.version, r.weight = m.Version, 0
+	for i := range r.events {
+		e := &r.events[i]
+		e.matches = matches[i]
+		if e.IdempotencyKey != "" && e.OutboxID == 0 && e.digest == nil {
+			e.digest = digest(e)
+		}
+		r.ordered = r.ordered || slices.ContainsFunc(e.matches, func(m subscriptions.Match) bool { return m.Ordered })
+		r.weight += len(e.Data) + rowWeight*(1+len(e.matches))
+	}
+	return nil
+}
+
+// commitAlone gives the request a commit of its own. A space gets one connection for that, so a
+// blocked space cannot take the others'.
+func (p *Publisher) commitAlone(sp *spaceCache, r *request) {
+	for _, slots := range []chan struct{}{sp.alone, p.alone} {
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		case <-r.ctx.Done():
+			r.err = r.ctx.Err()
+			return
+		}
+	}
+	p.commit([]*request{r})
+}

@@ -1,0 +1,103 @@
+package publish
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/ids"
+)
+
+// conflictError means that an event's idempotency key belongs to one with other content.
+type conflictError struct {
+	// Index is the event's place in the call to write.
+	Index int
+}
+
+func (*conflictError) Error() string { return "was used for an event with other content" }
+
+type key struct {
+	spaceID int64
+	text    string
+}
+
+// claim is the event that has a key.
+type claim struct {
+	eventID ids.Long
+	digest  []byte
+	by      *request // nil if it is stored already
+}
+
+// digest must agree with the one in sealpost.publish.
+func digest(e *checkedEvent) []byte {
+	hash := sha256.New()
+	hash.Write([]byte(e.Name + "\x00" + e.Account + "\x00"))
+	hash.Write(e.Data)
+	return hash.Sum(nil)
+}
+
+var findKeys = db.Hot{SQL: `
+	SELECT k.space_id, k.key, k.event_id, k.digest
+	FROM unnest($1::bigint[], $2::text[]) wanted (space_id, key)
+	JOIN sealpost.idempotency_keys k ON k.space_id = ANY (ARRAY[wanted.space_id]) AND k.key = wanted.key`}
+
+// resolveKeys marks the events that repeat an earlier one, and fails the requests that conflict.
+// A key that another node stores meanwhile fails the insert, and the next try finds it here.
+func (p *Publisher) resolveKeys(ctx context.Context, batch []*request) error {
+	var spaceIDs []int64
+	var texts []string
+	for _, r := range batch {
+		for i := range r.events {
+			if e := &r.events[i]; e.digest != nil {
+				spaceIDs, texts = append(spaceIDs, r.spaceID), append(texts, e.IdempotencyKey)
+			}
+		}
+	}
+	if texts == nil {
+		return nil
+	}
+	claims := map[key]claim{}
+	if err := findKeys.Run(ctx, p.cfg.DB, func(rows pgx.Rows) error {
+		var k key
+		var c claim
+		err := rows.Scan(&k.spaceID, &k.text, &c.eventID, &c.digest)
+		claims[k] = c
+		return err
+	}, spaceIDs, texts); err != nil {
+		return err
+	}
+	for _, r := range batch {
+		if r.err == nil {
+			r.err = r.claimKeys(claims)
+		}
+	}
+	return nil
+}
+
+func (r *request) claimKeys(claims map[key]claim) error {
+	for i := range r.events {
+		e := &r.events[i]
+		if e.digest == nil {
+			continue
+		}
+		k := key{r.spaceID, e.IdempotencyKey}
+		earlier, taken := claims[k]
+		switch {
+		case !taken || earlier.by != nil && earlier.by.err != nil:
+			if e.Repeat { // of an event that was erased since the last try
+				e.ID, e.Repeat = ids.NewLong(), false
+			}
+			claims[k] = claim{eventID: e.ID, digest: e.digest, by: r}
+		case earlier.by != nil && earlier.by != r:
+			return errAgain
+		case !bytes.Equal(earlier.digest, e.digest):
+			return &conflictError{Index: i}
+		default:
+			e.ID, e.Repeat = earlier.eventID, true
+		}
+	}
+	return nil
+}

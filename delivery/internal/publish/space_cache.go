@@ -1,0 +1,70 @@
+package publish
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/sealpost/sealpost/subscriptions"
+)
+
+const (
+	maxCachedSpaces = 50_000
+	// After a space has made a publish wait for a lock, it stays out of the group this long.
+	quarantine = time.Second
+)
+
+// spaceCache is what this node remembers of a space between publishes.
+type spaceCache struct {
+	cached    atomic.Pointer[subscriptions.Matcher]
+	loading   chan struct{}
+	alone     chan struct{}
+	blockedAt atomic.Pointer[time.Time]
+}
+
+func (p *Publisher) space(id int64) *spaceCache {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	sp := p.spaces[id]
+	if sp == nil {
+		for other := range p.spaces { // evicts at random
+			if len(p.spaces) < maxCachedSpaces {
+				break
+			}
+			delete(p.spaces, other)
+		}
+		sp = &spaceCache{loading: make(chan struct{}, 1), alone: make(chan struct{}, 1)}
+		p.spaces[id] = sp
+	}
+	return sp
+}
+
+// matcher returns the space's subscriptions. They may be outdated: the commit checks the version.
+func (sp *spaceCache) matcher(ctx context.Context, store *subscriptions.Store, id int64) (*subscriptions.Matcher, error) {
+	if m := sp.cached.Load(); m != nil {
+		return m, nil
+	}
+	select {
+	case sp.loading <- struct{}{}:
+		defer func() { <-sp.loading }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if m := sp.cached.Load(); m != nil {
+		return m, nil
+	}
+	m, err := store.Matcher(ctx, id)
+	sp.cached.Store(m)
+	return m, err
+}
+
+func (sp *spaceCache) forget(outdated *subscriptions.Matcher) {
+	sp.cached.CompareAndSwap(outdated, nil)
+}
+
+func (sp *spaceCache) block() { sp.blockedAt.Store(new(time.Now())) }
+
+func (sp *spaceCache) blocked() bool {
+	at := sp.blockedAt.Load()
+	return at != nil && time.Since(*at) < quarantine
+}

@@ -1,0 +1,8 @@
+package upkeep
+
+const (
+	RetentionBatch   = retentionBatch
+	EraseBatch       = eraseBatch
+	VacuumAtDeadRows = vacuumAtDeadRows
+	AnalyzeAtChanges = analyzeAtChanges
+)
