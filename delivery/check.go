@@ -8,8 +8,8 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/manual"
-	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/signing"
 )
 
@@ -29,15 +29,12 @@ func (c Config) CheckReceiver(ctx context.Context, tenant, url string) (Attempt,
 	}
 	sender := c.withDefaults().newSender()
 	defer sender.Close()
-	endpoint, err := sender.Endpoint(attempt.Target{Tenant: tenant, URL: url, Secrets: []attempt.Secret{{Secret: signing.GenerateSecret()}}})
+	endpoint, err := sender.Endpoint(attempt.Target{Tenant: tenant, URL: url, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}}})
 	if err != nil {
 		return Attempt{}, err
 	}
-	e := envelope.Envelope{ID: ids.NewLong(), Name: manual.PingEvent}
-	r := endpoint.Send(ctx, attempt.Message{
-		EventID: ids.Event(e.ID), DeliveryID: ids.Delivery(e.ID, 0), Event: manual.PingEvent, Number: 1,
-		Body: attempt.BytesBody(e.Wrap([]byte(`{"message":"This is a test event."}`))),
-	})
+	e := outgoing.Event{ID: ids.NewLong(), Name: manual.PingEvent}
+	r := endpoint.Send(ctx, e.Message(0, 1), attempt.BytesBody(e.Body([]byte(`{"message":"This is a test event."}`))))
 	if r.Interrupted {
 		return Attempt{}, errors.New(cmp.Or(r.OwnFault, "the test was interrupted"))
 	}

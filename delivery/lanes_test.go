@@ -120,7 +120,7 @@ func TestPausedAndSuspendedDeliveriesWait(t *testing.T) {
 		{func() { r.Change(sub, `"status":"paused"`) }, func() { r.Change(sub, `"status":"active"`) }},
 		{func() { r.SetTenantStatus("suspended") }, func() { r.SetTenantStatus("active") }},
 	} {
-		hold.StopNode()
+		hold.stop()
 		r.PublishMany(3)
 		r.AwaitRest()
 		testkit.Equal(t, "requests while held", receiver.Count(), 3*i)

@@ -143,8 +143,7 @@ func (v victim) wantNothing(t *testing.T, op operation, other string, reply test
 	t.Helper()
 	if strings.Contains(op.path, "{") {
 		want := 404
-		// An operator's route, or a change to a key of the same tenant that has more than the caller.
-		if strings.HasPrefix(op.scope, "tenants:") || op.scope == "keys:write" && other != "tenant" {
+		if strings.HasPrefix(op.scope, "tenants:") { // an operator's route
 			want = 403
 		}
 		if reply.Status != want {

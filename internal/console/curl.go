@@ -2,14 +2,15 @@ package console
 
 import (
 	"fmt"
-	"maps"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sealpost/sealpost/delivery"
-	"github.com/sealpost/sealpost/internal/eventname"
+	"github.com/sealpost/sealpost/internal/outgoing"
+	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -40,20 +41,8 @@ v1=$({ printf %%s "%[2]s.$now."; %[1]s; } |
 
 // newCurlCommands takes a nil subscription if that has been deleted.
 func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand string) (c curlCommands) {
-	prefix := "X-" + brand + "-"
-	args := c.destination(sub)
-	if !setsHeader(sub, "Content-Type") {
-		args = append(args, "-H "+shellQuote("Content-Type: application/json"))
-	}
-	args = append(args,
-		"-H "+shellQuote(prefix+"Event: "+eventname.Header(d.Event)),
-		"-H "+shellQuote(prefix+"Delivery: "+d.ID),
-		"-H "+shellQuote(fmt.Sprint(prefix, "Attempt: ", max(d.AttemptCount, 1))),
-		"-H "+shellQuote("webhook-id: "+d.EventID))
-	signed := append(slices.Clone(args),
-		`-H "webhook-timestamp: $now"`,
-		`-H "webhook-signature: v1,$v1"`,
-		"-H "+shellQuote(prefix+"Signature: sha256=")+`"$hex"`)
+	args, signatures := c.headers(d, sub, brand)
+	signed := slices.Concat(args, signatures)
 
 	var setBody, printBody, plainData, signedData string
 	if len(d.Payload) <= maxInline {
@@ -75,39 +64,62 @@ func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand s
 	return c
 }
 
-func setsHeader(sub *subscriptions.Subscription, header string) bool {
-	return sub != nil && slices.ContainsFunc(slices.Collect(maps.Keys(sub.Headers)), func(name string) bool { return strings.EqualFold(name, header) })
+// headers returns the start of the command, and the arguments that sign it. They are the headers of
+// a real request, with what depends on a secret left to the shell.
+func (c *curlCommands) headers(d delivery.Detail, sub *subscriptions.Subscription, brand string) (args, signatures []string) {
+	args = c.destination(sub)
+	target := outgoing.Target{Brand: brand, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}}}
+	if sub != nil {
+		target.Headers = sub.Headers // their values are masks
+	}
+	writer, _ := outgoing.NewWriter(target) // saving the subscription has checked its headers
+	inShell := map[string][2]string{
+		writer.BodySignatureHeader():     {"sha256=", "$hex"},
+		outgoing.TimestampHeader:         {"", "$now"},
+		outgoing.StandardSignatureHeader: {"v1,", "$v1"},
+	}
+	message := outgoing.Message{EventID: d.EventID, DeliveryID: d.ID, Event: d.Event, Number: max(d.AttemptCount, 1)}
+	for name, value := range writer.Headers(message, nil, time.Now()) {
+		switch signature, signs := inShell[name]; {
+		case signs:
+			signatures = append(signatures, "-H "+shellQuote(name+": "+signature[0])+`"`+signature[1]+`"`)
+		case target.Headers[name] != "":
+			args = append(args, "-H "+shellQuote(name+": ")+c.variable("HEADER_"+notInVariable.ReplaceAllString(strings.ToUpper(name), "_")))
+		case name != "User-Agent" && name != "Accept": // curl sends its own
+			args = append(args, "-H "+shellQuote(name+": "+value))
+		}
+	}
+	return args, signatures
+}
+
+// variable adds one that the visitor must set, and returns the shell's word for it.
+func (c *curlCommands) variable(name string) string {
+	for slices.Contains(c.Variables, name) {
+		name += "_"
+	}
+	c.Variables = append(c.Variables, name)
+	return `"$` + name + `"`
 }
 
 var notInVariable = regexp.MustCompile(`[^A-Z0-9]`)
 
-// destination starts the command with what the subscription says.
+// destination starts the command with the subscription's URL and the credentials in it.
 func (c *curlCommands) destination(sub *subscriptions.Subscription) []string {
-	variable := func(name string) string {
-		for slices.Contains(c.Variables, name) {
-			name += "_"
-		}
-		c.Variables = append(c.Variables, name)
-		return `"$` + name + `"`
-	}
 	if sub == nil {
-		return []string{"curl -i " + variable("WEBHOOK_URL")}
+		return []string{"curl -i " + c.variable("WEBHOOK_URL")}
 	}
 	address, command := sub.URL, "curl -i "
 	var args []string
 	if u, err := url.Parse(address); err == nil && u.User != nil {
 		u.User = nil
 		address = u.String()
-		args = append(args, "-u "+variable("WEBHOOK_USER")+":"+variable("WEBHOOK_PASSWORD"))
+		args = append(args, "-u "+c.variable("WEBHOOK_USER")+":"+c.variable("WEBHOOK_PASSWORD"))
 	}
 	if strings.ContainsAny(address, "[]{}") {
 		command += "--globoff "
 	}
 	if strings.Contains(address, "/.") {
 		command += "--path-as-is "
-	}
-	for _, name := range slices.Sorted(maps.Keys(sub.Headers)) {
-		args = append(args, "-H "+shellQuote(name+": ")+variable("HEADER_"+notInVariable.ReplaceAllString(strings.ToUpper(name), "_")))
 	}
 	return slices.Insert(args, 0, command+shellQuote(strings.ReplaceAll(address, " ", "%20")))
 }

@@ -1,4 +1,4 @@
-// Package attempt makes one signed HTTP request to a receiver and reports what happened.
+// Package attempt sends one request to a receiver, as package outgoing writes it, and reports what happened.
 //
 // It speaks HTTP/1.1 on connections of its own, and HTTP/2 to receivers that speak nothing else.
 // An http.Transport would cost two more goroutines for every hanging receiver, could not resend on
@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 // Config is what all of a node's attempts have in common.
@@ -71,17 +72,6 @@ func (b BytesBody) Bytes() []byte { return b }
 // Open returns a reader of b.
 func (b BytesBody) Open() io.ReadCloser { return io.NopCloser(bytes.NewReader(b)) }
 
-// Message is what one attempt carries.
-type Message struct {
-	EventID, DeliveryID, Event string
-	// Number counts the delivery's attempts from 1.
-	Number int
-	Body   Body
-	// TraceParent and TraceState are sent as traceparent and tracestate, unless they are empty or
-	// the subscription sets that header. TraceState goes only with the TraceParent that it belongs to.
-	TraceParent, TraceState string
-}
-
 // Result is the outcome of an attempt. The subscription's header values and credentials are masked in it.
 type Result struct {
 	StartedAt time.Time
@@ -109,9 +99,9 @@ func (r Result) Succeeded() bool { return r.Status/100 == 2 }
 // Send makes one attempt, which ends within the target's timeout. After a failure through the
 // proxy it may take probeTimeout more, to find out whose fault that was. Cancelling ctx ends it at
 // once, as Interrupted unless a status had arrived.
-func (e *Endpoint) Send(ctx context.Context, m Message) Result {
+func (e *Endpoint) Send(ctx context.Context, m outgoing.Message, body Body) Result {
 	start := time.Now()
-	req := e.sign(m, start)
+	req := e.sign(m, body, start)
 	resp, err := e.deliver(ctx, &req)
 	duration := time.Since(start)
 	var result Result

@@ -109,7 +109,7 @@ func BenchmarkSendAlone(b *testing.B) {
 			e, m := endpoint(b, attempt.Target{URL: "http://" + listener.Addr().String(), Headers: headers}), message(strings.Repeat("x", 1024))
 			b.ReportAllocs()
 			for b.Loop() {
-				if r := e.Send(b.Context(), m); !r.Succeeded() {
+				if r := m.send(b.Context(), e); !r.Succeeded() {
 					b.Fatal(r.ErrorMessage)
 				}
 			}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/signing"
 )
@@ -30,12 +31,12 @@ const (
 	secretC = "whsec_CCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCCA="
 )
 
-func secret(t testing.TB, text string, expires time.Time) attempt.Secret {
+func secret(t testing.TB, text string, expires time.Time) outgoing.Secret {
 	parsed, err := signing.ParseSecret(text)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return attempt.Secret{Secret: parsed, ExpiresAt: expires}
+	return outgoing.Secret{Secret: parsed, ExpiresAt: expires}
 }
 
 // newSender allows loopback unless the policy names networks. It can dial nothing but loopback.
@@ -60,7 +61,7 @@ func newSender(t testing.TB, policy netguard.Config, cfg attempt.Config) *attemp
 
 func endpointOf(t testing.TB, sender *attempt.Sender, target attempt.Target) *attempt.Endpoint {
 	if target.Secrets == nil {
-		target.Secrets = []attempt.Secret{secret(t, secretA, time.Time{})}
+		target.Secrets = []outgoing.Secret{secret(t, secretA, time.Time{})}
 	}
 	endpoint, err := sender.Endpoint(target)
 	if err != nil {
@@ -73,14 +74,24 @@ func endpoint(t testing.TB, target attempt.Target) *attempt.Endpoint {
 	return endpointOf(t, newSender(t, netguard.Config{}, attempt.Config{}), target)
 }
 
-func message(body string) attempt.Message {
-	return attempt.Message{EventID: "evt_1", DeliveryID: "dlv_1", Event: "invoice.paid", Number: 3, Body: attempt.BytesBody(body)}
+// request is the arguments of one Send.
+type request struct {
+	outgoing.Message
+	Body attempt.Body
+}
+
+func (r request) send(ctx context.Context, e *attempt.Endpoint) attempt.Result {
+	return e.Send(ctx, r.Message, r.Body)
+}
+
+func message(body string) request {
+	return request{outgoing.Message{EventID: "evt_1", DeliveryID: "dlv_1", Event: "invoice.paid", Number: 3}, attempt.BytesBody(body)}
 }
 
 // send also checks what holds for every result.
-func send(t *testing.T, e *attempt.Endpoint, m attempt.Message) attempt.Result {
+func send(t *testing.T, e *attempt.Endpoint, m request) attempt.Result {
 	t.Helper()
-	r := e.Send(t.Context(), m)
+	r := m.send(t.Context(), e)
 	if r.Succeeded() != (r.ErrorCode == "") || r.Succeeded() != (r.ErrorMessage == "") {
 		t.Errorf("status %d with error %q: %q", r.Status, r.ErrorCode, r.ErrorMessage)
 	}

@@ -95,7 +95,7 @@ func TestHTTP2KeepsTheLimitsOfAnAttempt(t *testing.T) {
 	e, _ := http2Endpoint(t, attempt.Target{Timeout: 300 * time.Millisecond}, testkit.Hang)
 	wantCode(t, send(t, e, message("{}")), "TIMEOUT")
 	e, _ = http2Endpoint(t, attempt.Target{Timeout: time.Hour}, func(w http.ResponseWriter, r *http.Request) { cancel(); testkit.Hang(w, r) })
-	wantCode(t, e.Send(ctx, message("{}")), "INTERRUPTED")
+	wantCode(t, message("{}").send(ctx, e), "INTERRUPTED")
 }
 
 // frameServer speaks HTTP/2 in the clear. It answers a connection's first request with 200 and hands

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 // proxy is the operator's outbound proxy.
@@ -37,7 +38,7 @@ func newProxy(cfg Config) *proxy {
 	if via.User != nil {
 		password, _ := via.User.Password()
 		basic := base64.StdEncoding.EncodeToString([]byte(via.User.Username() + ":" + password))
-		p.head = string(appendHeader(nil, "Proxy-Authorization", "Basic "+basic))
+		p.head = string(outgoing.AppendHeader(nil, "Proxy-Authorization", "Basic "+basic))
 		p.masks = newMasks([]string{strings.TrimRight(basic, "="), cmp.Or(password, via.User.Username())})
 	}
 	return p

@@ -23,6 +23,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/testkit"
 )
 
@@ -103,7 +104,7 @@ func TestTheEventsNameIsPercentEncodedInItsHeader(t *testing.T) {
 
 func TestEveryLiveSecretSignsAndTheOldestSignsTheBody(t *testing.T) {
 	receiver := testkit.NewReceiver(t, nil)
-	send(t, endpoint(t, attempt.Target{URL: receiver.URL, Secrets: []attempt.Secret{
+	send(t, endpoint(t, attempt.Target{URL: receiver.URL, Secrets: []outgoing.Secret{
 		secret(t, secretA, time.Now()), secret(t, secretB, time.Now().Add(time.Hour)), secret(t, secretC, time.Time{}),
 	}}), message("{}"))
 	got := receiver.Requests()[0]
@@ -130,7 +131,7 @@ func TestBodiesAndHeadersOfAnySizeArriveWhole(t *testing.T) {
 func TestATargetThatWouldBreakTheRequestIsRefused(t *testing.T) {
 	sender := newSender(t, netguard.Config{}, attempt.Config{})
 	for _, headers := range []map[string]string{{"X-A": "CANARY\r\nX-B: 1"}, {"X A": "1"}, {"HOST": "a"}, {"content-length": "1"}} {
-		_, err := sender.Endpoint(attempt.Target{URL: "https://a.test", Headers: headers, Secrets: []attempt.Secret{secret(t, secretA, time.Time{})}})
+		_, err := sender.Endpoint(attempt.Target{URL: "https://a.test", Headers: headers, Secrets: []outgoing.Secret{secret(t, secretA, time.Time{})}})
 		if err == nil || strings.Contains(err.Error(), "CANARY") {
 			t.Errorf("%q: %v", headers, err)
 		}
@@ -158,7 +159,7 @@ func TestTheSignedBytesAreNotKeptWhileTheReceiverStalls(t *testing.T) {
 	receiver := testkit.NewReceiver(t, testkit.Hold(release))
 	body := &lazyBody{size: 1 << 20, open: func() io.Reader { return bytes.NewReader(make([]byte, 1<<20)) }}
 	e, done := endpoint(t, attempt.Target{URL: receiver.URL, Timeout: testkit.Patience}), make(chan attempt.Result)
-	go func() { done <- e.Send(t.Context(), attempt.Message{Body: body}) }()
+	go func() { done <- e.Send(t.Context(), outgoing.Message{}, body) }()
 	receiver.Wait(t, 1)
 	runtime.GC()
 	if body.signed.Load().Value() != nil {
@@ -175,7 +176,7 @@ func TestABodyThatCannotBeReadSpendsNoAttempt(t *testing.T) {
 			body := &lazyBody{size: size, open: func() io.Reader {
 				return io.MultiReader(bytes.NewReader(make([]byte, size/2)), iotest.ErrReader(ending))
 			}}
-			wantCode(t, send(t, endpoint(t, attempt.Target{URL: receiver.URL}), attempt.Message{Body: body}), "INTERRUPTED")
+			wantCode(t, send(t, endpoint(t, attempt.Target{URL: receiver.URL}), request{Body: body}), "INTERRUPTED")
 		}
 	}
 	if receiver.Count() != 0 {
@@ -186,7 +187,7 @@ func TestABodyThatCannotBeReadSpendsNoAttempt(t *testing.T) {
 func TestCancellingBeforeTheStatusSpendsNoAttempt(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	receiver := testkit.NewReceiver(t, func(w http.ResponseWriter, r *http.Request) { cancel(); testkit.Hang(w, r) })
-	wantCode(t, endpoint(t, attempt.Target{URL: receiver.URL}).Send(ctx, message("{}")), "INTERRUPTED")
+	wantCode(t, message("{}").send(ctx, endpoint(t, attempt.Target{URL: receiver.URL})), "INTERRUPTED")
 }
 
 // huge is more than the sockets of a loopback connection can hold.
@@ -225,7 +226,7 @@ func BenchmarkSend(b *testing.B) {
 	b.SetParallelism(16)
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {
-			if r := e.Send(b.Context(), m); !r.Succeeded() {
+			if r := m.send(b.Context(), e); !r.Succeeded() {
 				b.Error(r.ErrorMessage)
 			}
 		}

@@ -8,9 +8,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
@@ -93,14 +93,15 @@ func (l *Log) Delivery(ctx context.Context, space tenancy.Space, id string) (d D
 
 // readPayload returns the body of the last request, or else of the one to come.
 func readPayload(ctx context.Context, tx pgx.Tx, key DeliveryKey) (string, error) {
-	e := envelope.Envelope{ID: key.EventID}
+	e := outgoing.Event{ID: key.EventID}
 	var data []byte
 	err := tx.QueryRow(ctx, `
 		SELECT name, coalesce(account, ''), data, coalesce(
-			(SELECT raw FROM sealpost.attempts WHERE `+ByKey+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
-			(SELECT format = 'raw' FROM sealpost.subscriptions WHERE id = $3), false)
-		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &e.Raw)
-	return string(e.Wrap(data)), err
+			(SELECT CASE WHEN raw THEN 'raw' ELSE 'envelope' END FROM sealpost.attempts
+				WHERE `+ByKey+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
+			(SELECT format FROM sealpost.subscriptions WHERE id = $3), 'envelope')
+		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &e.Format)
+	return string(e.Body(data)), err
 }
 
 func scanAttempt(row pgx.CollectableRow) (a Attempt, err error) {

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/testkit"
@@ -95,7 +96,7 @@ func TestTheFeedLeavesOutPingsAndRefusesForeignCursors(t *testing.T) {
 	testkit.Equal(t, "the end", fmt.Sprint(end.Data != nil, len(end.Data), *end.NextCursor), fmt.Sprint(true, 0, *got.NextCursor))
 	testkit.Equal(t, "list", len(testkit.Must(r.Events(r.Ctx, r.Space, delivery.EventFilter{}, page.Request{})).Data), 1)
 
-	for _, cursor := range []string{"x", id, testkit.Must(r.FeedEnd(r.Ctx, r.Tenant("globex").Space)), feedCursor(r.Space.ID, 99)} {
+	for _, cursor := range []string{"x", id, testkit.Must(r.FeedEnd(r.Ctx, r.Tenant("globex").Space)), eventlog.FeedCursor(r.Space.ID, 99)} {
 		_, err := r.Feed(r.Ctx, r.Space, page.Request{Cursor: cursor})
 		r.Refused(err, fault.InvalidRequest, "cursor")
 	}
@@ -119,11 +120,11 @@ func TestPagesOfLargeEventsAreCutShortAndMissNone(t *testing.T) {
 }
 
 func FuzzFeedCursor(f *testing.F) {
-	f.Add(feedCursor(7, 12345))
-	f.Add(feedCursor(7, -1))
+	f.Add(eventlog.FeedCursor(7, 12345))
+	f.Add(eventlog.FeedCursor(7, -1))
 	f.Add("AAAAAAAAAAcAAAAAAAAwOQ==")
 	f.Fuzz(func(t *testing.T, cursor string) {
-		if seq, err := parseFeedCursor(7, cursor); err == nil && (seq < 0 || feedCursor(7, seq) != cursor) {
+		if seq, err := eventlog.ParseFeedCursor(7, cursor); err == nil && (seq < 0 || eventlog.FeedCursor(7, seq) != cursor) {
 			t.Errorf("%q was read as %d", cursor, seq)
 		}
 	})

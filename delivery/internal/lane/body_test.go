@@ -9,8 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 )
@@ -20,9 +20,9 @@ func storeEvent(t *testing.T, size int) (*bodies, *item, []byte) {
 	d, ctx := pgtest.DB(t), t.Context()
 	data := make([]byte, size)
 	must(rand.NewChaCha8([32]byte{}).Read(data))
-	it := &item{Envelope: envelope.Envelope{ID: ids.NewLong(), Name: "a"}, size: len(data), target: &target{}}
+	it := &item{Event: outgoing.Event{ID: ids.NewLong(), Name: "a"}, size: len(data), target: &target{}}
 	must(d.Exec(ctx, `INSERT INTO sealpost.events (space_id, seq, id, name, data) VALUES (0, 1, $1, 'a', $2)`, it.ID, data))
-	return newBodies(d), it, it.Wrap(data)
+	return newBodies(d), it, it.Body(data)
 }
 
 func TestASlowHandshakeCostsNoSecondReadOfThePayload(t *testing.T) {

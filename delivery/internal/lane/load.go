@@ -11,7 +11,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/group"
 	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/envelope"
+	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 // mode is the way in which a lane picks its next deliveries.
@@ -29,7 +29,7 @@ const (
 
 // item is a pending delivery in a holder's hands.
 type item struct {
-	envelope.Envelope
+	outgoing.Event
 	seq          int64
 	attemptCount int
 	tries        int
@@ -146,8 +146,8 @@ func loadAll(ctx context.Context, d *db.DB, statement db.Hot, loads []*load) err
 		l.lease, l.marks, l.nextRetry = lease, marks{wakes, version}, duration(nextRetry)
 		if size.Valid {
 			l.items = append(l.items, &item{
-				Envelope: envelope.Envelope{ID: eventID.Bytes, Name: name.String, Account: account.String},
-				seq:      seq.Int64, attemptCount: int(attempts.Int64), tries: int(tries.Int64),
+				Event: outgoing.Event{ID: eventID.Bytes, Name: name.String, Account: account.String},
+				seq:   seq.Int64, attemptCount: int(attempts.Int64), tries: int(tries.Int64),
 				isNew: !dueIn.Valid, urgent: urgent.Bool, isTest: isTest.Bool, dueIn: duration(dueIn),
 				traceParent: traceParent.String, traceState: traceState.String, size: int(size.Int64), data: data,
 			})

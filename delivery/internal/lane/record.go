@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 // Results that no lane is waiting on gather for this long, because a commit costs as much as
@@ -205,7 +206,7 @@ func columns(batch []*result) []any {
 		db.Column(batch, func(r *result) int32 { return int32(r.Duration.Milliseconds()) }),
 		db.Column(batch, func(r *result) int32 { return int32(r.Status) }),
 		db.Column(batch, func(r *result) bool { return r.Truncated }),
-		db.Column(batch, func(r *result) bool { return r.item.Raw }),
+		db.Column(batch, func(r *result) bool { return r.item.Format == outgoing.Raw }),
 		db.Column(batch, func(r *result) []byte { return r.Headers }),
 		db.Column(batch, func(r *result) []byte { return r.Body }),
 		db.Column(batch, func(r *result) string { return r.ErrorCode }),

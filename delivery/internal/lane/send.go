@@ -11,8 +11,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/internal/contain"
-	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/subscriptions"
+	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 const (
@@ -140,31 +139,30 @@ func (h *holder) attemptContained(r *result, c class) {
 
 func (h *holder) attempt(it *item, c class) attempt.Result {
 	interrupted := attempt.Result{Interrupted: true}
-	it.Raw = it.target.Format == subscriptions.FormatRaw
-	message := attempt.Message{
-		EventID: ids.Event(it.ID), DeliveryID: ids.Delivery(it.ID, h.id), Event: it.Name, Number: it.attemptCount + 1,
-	}
+	it.Format = it.target.Format
+	var body attempt.Body
 	if it.data != nil {
-		message.Body, it.data = attempt.BytesBody(it.Wrap(it.data)), nil
+		body, it.data = attempt.BytesBody(it.Body(it.data)), nil
 	} else {
-		body, err := h.bodies.load(h.attempts, h.stopping, it, c)
+		large, err := h.bodies.load(h.attempts, h.stopping, it, c)
 		if err != nil {
 			return interrupted
 		}
-		defer body.release()
-		message.Body = body
+		defer large.release()
+		body = large
 	}
+	message := it.Message(h.id, it.attemptCount+1)
 	if !h.trusted() || h.target.Load() != it.target {
 		return interrupted
 	}
 	if it.traceParent == "" {
-		return it.target.endpoint.Send(h.attempts, message)
+		return it.target.endpoint.Send(h.attempts, message, body)
 	}
-	return h.sendTraced(it, message)
+	return h.sendTraced(it, message, body)
 }
 
 // sendTraced makes the attempt a child of the span that published the event.
-func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
+func (h *holder) sendTraced(it *item, message outgoing.Message, body attempt.Body) attempt.Result {
 	carrier := propagation.MapCarrier{"traceparent": it.traceParent, "tracestate": it.traceState}
 	ctx, span := h.cfg.Tracer.Start(propagation.TraceContext{}.Extract(context.Background(), carrier), "attempt",
 		trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(
@@ -175,7 +173,7 @@ func (h *holder) sendTraced(it *item, message attempt.Message) attempt.Result {
 	propagation.TraceContext{}.Inject(ctx, carrier)
 	message.TraceParent, message.TraceState = carrier["traceparent"], carrier["tracestate"]
 
-	result := it.target.endpoint.Send(h.attempts, message)
+	result := it.target.endpoint.Send(h.attempts, message, body)
 	if result.Status != 0 {
 		span.SetAttributes(attribute.Int("http.response.status_code", result.Status))
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -55,7 +56,7 @@ func Endpoint(sender *attempt.Sender, route subscriptions.Route) (*attempt.Endpo
 		if err != nil {
 			return nil, fmt.Errorf("stored secret: %w", err)
 		}
-		t.Secrets = append(t.Secrets, attempt.Secret{Secret: secret, ExpiresAt: stored.ExpiresAt})
+		t.Secrets = append(t.Secrets, outgoing.Secret{Secret: secret, ExpiresAt: stored.ExpiresAt})
 	}
 	return sender.Endpoint(t)
 }

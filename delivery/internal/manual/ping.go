@@ -9,11 +9,10 @@ import (
 	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/internal/clock"
-	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/tenancy"
-	"github.com/sealpost/sealpost/subscriptions"
 )
 
 const (
@@ -41,12 +40,10 @@ func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eve
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Duration(route.TimeoutSeconds)*time.Second+pingSlack)
 	defer cancel()
 
-	e := envelope.Envelope{ID: ids.NewLong(), Name: PingEvent, Raw: route.Format == subscriptions.FormatRaw}
+	e := outgoing.Event{ID: ids.NewLong(), Name: PingEvent, Format: route.Format}
 	data := fmt.Appendf(nil, `{"webhook_id":%q,"message":"This is a test event."}`, route.ID)
-	deliveryID := ids.Delivery(e.ID, subscription)
-	r := endpoint.Send(ctx, attempt.Message{
-		EventID: ids.Event(e.ID), DeliveryID: deliveryID, Event: PingEvent, Number: 1, Body: attempt.BytesBody(e.Wrap(data)),
-	})
+	message := e.Message(subscription, 1)
+	r := endpoint.Send(ctx, message, attempt.BytesBody(e.Body(data)))
 	if r.Interrupted {
 		a.Observe(r)
 		return eventlog.Detail{}, fault.Busy("the test could not be sent, through no fault of the receiver's; try again")
@@ -67,8 +64,8 @@ func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eve
 			response_headers, response_body, response_truncated, raw, error_code, error_message)
 		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, '') FROM counted`,
 		space.ID, e.ID, subscription, PingEvent, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
-		r.Headers, r.Body, r.Truncated, e.Raw, r.ErrorCode, r.ErrorMessage); err != nil {
+		r.Headers, r.Body, r.Truncated, e.Format == outgoing.Raw, r.ErrorCode, r.ErrorMessage); err != nil {
 		return eventlog.Detail{}, err
 	}
-	return a.Log.Delivery(ctx, space, deliveryID)
+	return a.Log.Delivery(ctx, space, message.DeliveryID)
 }

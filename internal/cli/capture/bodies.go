@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 
-	"github.com/sealpost/sealpost/internal/envelope"
 	"github.com/sealpost/sealpost/internal/input"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/verify"
 )
 
@@ -171,7 +171,6 @@ func rewrapped(layout func([]byte) []byte) func([]byte) []byte {
 		if err != nil || e.EventID == "" {
 			return nil
 		}
-		e.Data = layout(e.Data)
-		return envelope.Rebuild(e.Event, e.EventID, e.CreatedAt, e.Account, e.Data)
+		return outgoing.Envelope(e.Event, e.EventID, e.CreatedAt, e.Account, layout(e.Data))
 	}
 }

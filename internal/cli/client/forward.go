@@ -8,25 +8,22 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/sealpost/sealpost/internal/envelope"
-	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/sdk"
 	"github.com/sealpost/sealpost/signing"
 )
 
 // forwarder posts events as the server's deliveries would arrive.
 type forwarder struct {
-	target  *url.URL
-	secret  signing.Secret
-	branded string
-	raw     bool
-	header  http.Header
-	client  *http.Client
+	target *url.URL
+	secret signing.Secret
+	format string
+	writer *outgoing.Writer
+	client *http.Client
 }
 
 // forward posts an event once. It waits for a receiver that is not there, which cannot have got it.
@@ -70,19 +67,12 @@ func (f *forwarder) post(ctx context.Context, event sdk.Event) (result outcome, 
 }
 
 func (f *forwarder) request(event sdk.Event, now time.Time) *http.Request {
-	body := []byte(event.Data)
-	if !f.raw {
-		body = envelope.Rebuild(event.Event, event.ID, event.CreatedAt, event.Account, event.Data)
+	id, _ := ids.ParseEvent(event.ID)
+	e := outgoing.Event{ID: id, Name: event.Event, Account: event.Account, Format: f.format}
+	body, header := e.Body(event.Data), http.Header{}
+	for name, value := range f.writer.Headers(e.Message(0, 1), body, now) {
+		header.Set(name, value)
 	}
-	number, _ := ids.ParseEvent(event.ID)
-	header := f.header.Clone()
-	header.Set(f.branded+"Signature", f.secret.SignBody(body))
-	header.Set(f.branded+"Event", eventname.Header(event.Event))
-	header.Set(f.branded+"Delivery", ids.Delivery(number, 0)) // of no subscription, so in no log
-	header.Set(f.branded+"Attempt", "1")
-	header.Set("Webhook-Id", event.ID)
-	header.Set("Webhook-Timestamp", strconv.FormatInt(now.Unix(), 10))
-	header.Set("Webhook-Signature", f.secret.SignStandard(event.ID, now, body))
 	return &http.Request{
 		Method: http.MethodPost, URL: f.target, Host: header.Get("Host"), Header: header,
 		Body: io.NopCloser(bytes.NewReader(body)), ContentLength: int64(len(body)),

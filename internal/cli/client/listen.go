@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/sdk"
 	"github.com/sealpost/sealpost/signing"
 )
@@ -73,15 +74,14 @@ func (c *listenCommand) forwarder(apiKey string, version Version) (*forwarder, e
 	if err != nil {
 		return nil, err
 	}
-	header := http.Header{"Accept": {"*/*"}, "Content-Type": {"application/json"}, "User-Agent": {"Sealpost/" + string(version)}}
-	for name, value := range extra {
-		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
-			return nil, usage("--header: %q is not a header's name, or its value has a control character", name)
-		}
-		header.Set(name, value)
+	writer, err := outgoing.NewWriter(outgoing.Target{
+		Brand: c.Brand, Version: string(version), Secrets: []outgoing.Secret{{Secret: secret}}, User: target.User, Headers: extra,
+	})
+	if err != nil {
+		return nil, usage("--header: %w: that is not a header's name, or its value has a control character", err)
 	}
 	return &forwarder{
-		target: target, secret: secret, branded: "X-" + c.Brand + "-", raw: c.Format == "raw", header: header,
+		target: target, secret: secret, format: c.Format, writer: writer,
 		client: &http.Client{
 			Timeout: c.AttemptTimeout.duration(),
 			// No proxy, and a new connection each time: a receiver under development restarts all the time.

@@ -1,0 +1,3 @@
+package eventlog
+
+var FeedCursor, ParseFeedCursor = feedCursor, parseFeedCursor

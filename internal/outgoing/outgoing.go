@@ -1,0 +1,77 @@
+// Package outgoing turns a stored event into the request that a receiver gets. The steps are:
+//
+//  1. body.go wraps the event's data in the subscription's format.
+//  2. signatures.go writes the headers that name and sign one message.
+//  3. credentials.go writes the headers that all of a subscription's messages share.
+//  4. The caller sends it.
+//
+// Attempts and test pings send through package attempt, `sealpost listen` through net/http, and
+// the console prints a curl command. The delivery log needs only the first step.
+package outgoing
+
+import (
+	"cmp"
+	"errors"
+	"iter"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// Target is what a subscription adds to each request.
+type Target struct {
+	// Brand is the middle of the X-…-Signature family of headers, "Ariftly" if empty. Version ends the User-Agent.
+	Brand, Version string
+	// Secrets are listed oldest first. Their expiry is judged for each message.
+	Secrets []Secret
+	// User has the credentials in the URL, or is nil.
+	User    *url.Userinfo
+	Headers map[string]string
+}
+
+// Writer writes the headers of one target's requests. It is safe for concurrent use.
+type Writer struct {
+	secrets     []Secret
+	brandPrefix string
+	// shared is the lines of step 3.
+	shared []byte
+	// ownTraceParent and ownTraceState say that the target sets those headers itself.
+	ownTraceParent, ownTraceState bool
+}
+
+// NewWriter fails only for a target that cannot be written as a request. Its errors hold no secret.
+func NewWriter(t Target) (*Writer, error) {
+	if len(t.Secrets) == 0 {
+		return nil, errors.New("there is no signing secret")
+	}
+	shared, err := t.sharedHeaders()
+	return &Writer{
+		secrets: t.Secrets, brandPrefix: "X-" + cmp.Or(t.Brand, "Ariftly") + "-", shared: shared,
+		ownTraceParent: t.sets("traceparent"), ownTraceState: t.sets("tracestate"),
+	}, err
+}
+
+// Headers yields the name and value of each header of a message, for a sender that does not write
+// HTTP itself. Where a name comes twice, the later value is the one that counts.
+func (w *Writer) Headers(m Message, body []byte, now time.Time) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for line := range strings.Lines(string(w.AppendSigned(slices.Clone(w.shared), m, body, now))) {
+			if name, value, _ := strings.Cut(strings.TrimSuffix(line, "\r\n"), ": "); !yield(name, value) {
+				return
+			}
+		}
+	}
+}
+
+// AppendHeader appends one line of an HTTP/1.1 request, whatever the value holds.
+func AppendHeader(head []byte, name, value string) []byte {
+	if !httpguts.ValidHeaderFieldValue(value) {
+		value = strconv.Quote(value)
+	}
+	head = append(append(head, name...), ": "...)
+	return append(append(head, value...), "\r\n"...)
+}

@@ -1,0 +1,79 @@
+package outgoing
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/sealpost/sealpost/internal/eventname"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/signing"
+)
+
+// The headers of Standard Webhooks whose values depend on the time.
+const (
+	TimestampHeader         = "webhook-timestamp"
+	StandardSignatureHeader = "webhook-signature"
+)
+
+// Secret is a signing secret and the end of its life; a zero ExpiresAt means never.
+type Secret struct {
+	signing.Secret
+	ExpiresAt time.Time
+}
+
+// Message names one attempt to deliver an event.
+type Message struct {
+	EventID, DeliveryID, Event string
+	// Number counts the delivery's attempts from 1.
+	Number int
+	// TraceParent and TraceState are sent as traceparent and tracestate, unless they are empty or
+	// the subscription sets that header. TraceState goes only with the TraceParent that it belongs to.
+	TraceParent, TraceState string
+}
+
+// Message returns the event's attempt with that number. Subscription is 0 for a request that is in no log.
+func (e Event) Message(subscription int64, number int) Message {
+	return Message{EventID: ids.Event(e.ID), DeliveryID: ids.Delivery(e.ID, subscription), Event: e.Name, Number: number}
+}
+
+// BodySignatureHeader returns the name of the header that signs the body alone.
+func (w *Writer) BodySignatureHeader() string { return w.brandPrefix + "Signature" }
+
+// AppendSigned appends the header lines that name the message and sign its body at the time now.
+func (w *Writer) AppendSigned(head []byte, m Message, body []byte, now time.Time) []byte {
+	live := w.liveSecrets(now)
+	head = append(append(head, w.brandPrefix...), "Signature: "...)
+	head = append(live[0].AppendBody(head, body), "\r\n"...)
+	head = AppendHeader(append(head, w.brandPrefix...), "Event", eventname.Header(m.Event))
+	head = AppendHeader(append(head, w.brandPrefix...), "Delivery", m.DeliveryID)
+	head = AppendHeader(append(head, w.brandPrefix...), "Attempt", strconv.Itoa(m.Number))
+
+	head = AppendHeader(head, "webhook-id", m.EventID)
+	head = AppendHeader(head, TimestampHeader, strconv.FormatInt(now.Unix(), 10))
+	head = append(head, StandardSignatureHeader+":"...)
+	for _, secret := range live {
+		head = secret.AppendStandard(append(head, ' '), m.EventID, now, body)
+	}
+	head = append(head, "\r\n"...)
+
+	if m.TraceParent != "" && !w.ownTraceParent {
+		head = AppendHeader(head, "traceparent", m.TraceParent)
+		if m.TraceState != "" && !w.ownTraceState {
+			head = AppendHeader(head, "tracestate", m.TraceState)
+		}
+	}
+	return head
+}
+
+// liveSecrets always includes the newest, so that nothing is ever sent unsigned.
+func (w *Writer) liveSecrets(now time.Time) []Secret {
+	newest := len(w.secrets) - 1
+	if newest == 0 {
+		return w.secrets
+	}
+	older := slices.DeleteFunc(slices.Clone(w.secrets[:newest]), func(s Secret) bool {
+		return !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt)
+	})
+	return append(older, w.secrets[newest])
+}
