@@ -75,7 +75,7 @@ func TestOtherClientsURLsWork(t *testing.T) {
 	} {
 		d := open(t, other, db.Options{})
 		var got int
-		err := db.Hot{SQL: `SELECT cardinality($1::uuid[])`}.Run(t.Context(), d, func(rows pgx.Rows) error { return rows.Scan(&got) }, [][16]byte{{1}})
+		err := db.IndexQuery{SQL: `SELECT cardinality($1::uuid[])`}.Run(t.Context(), d, func(rows pgx.Rows) error { return rows.Scan(&got) }, [][16]byte{{1}})
 		if err != nil || got != 1 || d.Stat().MaxConns() != 16 || d.Pooled != strings.Contains(other, "pgbouncer") {
 			t.Errorf("%s: got %d, %v, with a pool of %d", other, got, err, d.Stat().MaxConns())
 		}
@@ -106,7 +106,7 @@ func TestEveryWayToRunAStatementHasADeadline(t *testing.T) {
 	const forever = `SELECT pg_sleep(3600)`
 	ways := map[string]func() error{
 		"a row":         func() error { return d.QueryRow(ctx, forever).Scan(nil) },
-		"a batch":       func() error { return db.Hot{SQL: forever}.Run(ctx, d, nil) },
+		"a batch":       func() error { return db.IndexQuery{SQL: forever}.Run(ctx, d, nil) },
 		"a transaction": func() error { return d.Tx(ctx, func(tx pgx.Tx) error { return tx.QueryRow(ctx, forever).Scan(nil) }) },
 		"the bare pool": func() error { return d.Pool.QueryRow(ctx, forever).Scan(nil) },
 	}
@@ -133,7 +133,7 @@ func TestStatementsWaitForAConnectionWhenTheServerAllowsNoMore(t *testing.T) {
 		all.Go(func() {
 			rows, _ := d.Query(t.Context(), `SELECT pg_sleep(0.01)::text`)
 			_, err := pgx.CollectRows(rows, pgx.RowTo[string])
-			if err = errors.Join(err, db.Hot{SQL: `SELECT 1`}.Run(t.Context(), d, nil), d.Tx(t.Context(), func(pgx.Tx) error { return nil })); err != nil {
+			if err = errors.Join(err, db.IndexQuery{SQL: `SELECT 1`}.Run(t.Context(), d, nil), d.Tx(t.Context(), func(pgx.Tx) error { return nil })); err != nil {
 				t.Error(err)
 			}
 		})

@@ -27,7 +27,7 @@ var (
 )
 
 // An ordered lane whose head waits for its retry has nothing due.
-var readOldestDue = db.Hot{SQL: `
+var readOldestDue = db.IndexQuery{SQL: `
 	SELECT coalesce(extract(epoch FROM now() - min(due) FILTER (WHERE health = 'healthy')), 0)::float8,
 		coalesce(extract(epoch FROM now() - min(due) FILTER (WHERE health = 'failing')), 0)::float8
 	FROM sealpost.lanes l,

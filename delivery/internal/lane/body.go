@@ -149,7 +149,7 @@ func (b *largeBody) startLife(connecting bool) {
 
 func (b *largeBody) size() int { return len(b.head) + b.item.size + len(b.tail) }
 
-var readData = db.Hot{SQL: `SELECT substring(data FROM $3::int + 1 FOR $4::int) FROM sealpost.events WHERE space_id = $1 AND id = $2`}
+var readData = db.IndexQuery{SQL: `SELECT substring(data FROM $3::int + 1 FOR $4::int) FROM sealpost.events WHERE space_id = $1 AND id = $2`}
 
 // appendData appends n bytes of the event's data from offset on.
 func (b *largeBody) appendData(dst []byte, reads *semaphore.Weighted, offset, n int) ([]byte, error) {

@@ -100,7 +100,7 @@ func newLeases(d *db.DB, log *slog.Logger, node int64) *leases {
 // acquire returns a grant whose lease is 0 if the lane is held or gone.
 func (l *leases) acquire(id int64) (grant, error) { return do(&l.acquires, grant{id: id}) }
 
-var acquireLanes = db.Hot{SQL: `
+var acquireLanes = db.IndexQuery{SQL: `
 	UPDATE sealpost.lanes
 	SET lease = nextval('sealpost.leases'), holder = $2, job_id = NULL, wake_at = now() + ` + leaseSQL + `
 	WHERE subscription_id = ANY ($1::bigint[]) AND lease IS NULL
@@ -118,7 +118,7 @@ func (l *leases) acquireAll(ctx context.Context, grants []*grant) error {
 	}, db.Column(grants, func(g *grant) int64 { return g.id }), l.node)
 }
 
-var renewLanes = db.Hot{SQL: `
+var renewLanes = db.IndexQuery{SQL: `
 	UPDATE sealpost.lanes
 	SET wake_at = now() + ` + leaseSQL + `, state = ($3::jsonb[])[array_position($2::bigint[], lease)]
 	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
@@ -160,7 +160,7 @@ func (l *leases) release(r release) (bool, error) {
 	return r.done && err == nil, err
 }
 
-var releaseLanes = db.Hot{SQL: `
+var releaseLanes = db.IndexQuery{SQL: `
 	UPDATE sealpost.lanes
 	SET lease = NULL, holder = NULL,
 		(state, slow, wake_at) = (
@@ -199,7 +199,7 @@ func (l *leases) releaseAll(ctx context.Context, releases []*release) error {
 
 // An idle lane gets its job two seconds early, and the holder waits out the rest, so a retry is
 // not late by a sweep. A job locked by a frozen node counts as lost.
-var sweepLanes = db.Hot{SQL: `
+var sweepLanes = db.IndexQuery{SQL: `
 	WITH due AS (
 		SELECT subscription_id, job_id FROM sealpost.lanes
 		WHERE wake_at <= now() + interval '2 seconds' AND (wake_at <= now() OR (lease IS NULL AND job_id IS NULL))

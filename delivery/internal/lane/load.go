@@ -74,7 +74,7 @@ type loader struct {
 func newLoader(d *db.DB, log *slog.Logger, slow bool) *loader {
 	var l loader
 	for m, pick := range picks {
-		statement := db.Hot{SQL: loadBefore + pick + loadAfter}
+		statement := db.IndexQuery{SQL: loadBefore + pick + loadAfter}
 		l.groups[m].Limit, l.groups[m].Gentle = 1024, slow
 		if slow {
 			l.groups[m].Limit = gentleBatch
@@ -125,7 +125,7 @@ const loadBefore = `
 const loadAfter = `) q ON true
 	LEFT JOIN LATERAL (SELECT * FROM sealpost.events WHERE space_id = q.space_id AND id = q.event_id OFFSET 0) e ON true`
 
-func loadAll(ctx context.Context, d *db.DB, statement db.Hot, loads []*load) error {
+func loadAll(ctx context.Context, d *db.DB, statement db.IndexQuery, loads []*load) error {
 	var (
 		place, lease, wakes, version int64
 		nextRetry, dueIn             pgtype.Interval

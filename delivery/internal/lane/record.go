@@ -139,7 +139,7 @@ const (
 )
 
 // A delivery that was retried by hand while in flight stays due.
-var recordPending = db.Hot{SQL: fenced + `
+var recordPending = db.IndexQuery{SQL: fenced + `
 	finished AS (
 		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + itsRow + `
 		RETURNING r.*, d.seq, d.created_at, d.event),
@@ -158,7 +158,7 @@ var recordPending = db.Hot{SQL: fenced + `
 	applied AS (SELECT * FROM finished UNION ALL SELECT * FROM delayed),` + logAttempts}
 
 // recordSkipped is for deliveries that became skipped while they were in flight.
-var recordSkipped = db.Hot{SQL: fenced + `
+var recordSkipped = db.IndexQuery{SQL: fenced + `
 	applied AS (
 		UPDATE sealpost.deliveries d
 		SET attempt_count = r.number, last_response_status = nullif(r.response_status, 0),
@@ -167,7 +167,7 @@ var recordSkipped = db.Hot{SQL: fenced + `
 
 func (rec *recorder) write(batch []*result) error {
 	ctx := rec.ctx
-	for _, statement := range []db.Hot{recordPending, recordSkipped} {
+	for _, statement := range []db.IndexQuery{recordPending, recordSkipped} {
 		var rest []*result
 		for _, r := range batch {
 			if !r.applied {

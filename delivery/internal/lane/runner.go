@@ -183,7 +183,7 @@ func (r *Runner) snapshot() map[int64]*holder {
 	return maps.Clone(r.holders)
 }
 
-var readMarks = db.Hot{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
+var readMarks = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
 
 // poll wakes the holders whose lanes have moved on. A poll that fails is made up for by the next,
 // or by the next renewal.

@@ -36,7 +36,7 @@ const oldestPending = `
 		SELECT ctid, event_id FROM sealpost.queue WHERE subscription_id = $1 AND next_attempt_at IS NOT NULL
 		ORDER BY seq LIMIT $3 FOR UPDATE SKIP LOCKED)`
 
-var skipPending = db.Hot{SQL: SkipSQL(oldestPending + `
+var skipPending = db.IndexQuery{SQL: SkipSQL(oldestPending + `
 	SELECT ctid FROM (TABLE new UNION ALL TABLE tried) picked WHERE EXISTS (TABLE current) LIMIT $3`)}
 
 // Skip marks a batch of a stopped subscription's pending deliveries as skipped, unless its lane
@@ -47,7 +47,7 @@ func Skip(ctx context.Context, q db.Batcher, id, version int64) (more bool, err 
 	return count == skipLimit, err
 }
 
-var skipOutside = db.Hot{SQL: SkipSQL(oldestPending + `,
+var skipOutside = db.IndexQuery{SQL: SkipSQL(oldestPending + `,
 	named AS (
 		SELECT ctid, event_id FROM sealpost.queue
 		WHERE space_id = (SELECT space_id FROM sealpost.subscriptions WHERE id = $1)

@@ -38,7 +38,7 @@ func (p *Publisher) commit(batch []*request) {
 	}
 	if len(c.events) > 0 {
 		sql, args := c.statement(p.cfg.Node)
-		err = db.Hot{SQL: sql, LockTimeout: lockTimeout}.Run(ctx, p.cfg.DB,
+		err = db.IndexQuery{SQL: sql, LockTimeout: lockTimeout}.Run(ctx, p.cfg.DB,
 			func(rows pgx.Rows) error { return rows.Scan(&accepted, nil) }, args...)
 	}
 	// A repeat is answered with "stored" too, so it needs a commit to show that the standby has the first.

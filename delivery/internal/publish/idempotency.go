@@ -39,7 +39,7 @@ func digest(e *checkedEvent) []byte {
 	return hash.Sum(nil)
 }
 
-var findKeys = db.Hot{SQL: `
+var findKeys = db.IndexQuery{SQL: `
 	SELECT k.space_id, k.key, k.event_id, k.digest
 	FROM unnest($1::bigint[], $2::text[]) wanted (space_id, key)
 	JOIN sealpost.idempotency_keys k ON k.space_id = ANY (ARRAY[wanted.space_id]) AND k.key = wanted.key`}

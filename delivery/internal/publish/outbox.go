@@ -21,7 +21,7 @@ const (
 )
 
 // The oldest rows that are committed: up to $2, and about 4 MiB.
-var readOutbox = db.Hot{SQL: `
+var readOutbox = db.IndexQuery{SQL: `
 	SELECT id, event_id, name, coalesce(account, ''), coalesce(idempotency_key, ''), data FROM (
 		SELECT *, sum(octet_length(data)) OVER (ORDER BY id) - octet_length(data) AS bytes_before
 		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT $2) oldest) sized
@@ -78,7 +78,7 @@ func (p *Publisher) storeFromOutbox(ctx context.Context, spaceID int64, events [
 	return p.store(ctx, spaceID, events)
 }
 
-var lastInOutbox = db.Hot{SQL: `SELECT coalesce(max(id), 0) FROM sealpost.outbox WHERE space_id = $1 AND id <= $2`}
+var lastInOutbox = db.IndexQuery{SQL: `SELECT coalesce(max(id), 0) FROM sealpost.outbox WHERE space_id = $1 AND id <= $2`}
 
 // CatchUp returns once every event that was committed to the space's outbox before the call is stored.
 func (p *Publisher) CatchUp(ctx context.Context, spaceID int64) error {

@@ -34,10 +34,10 @@ func (k *Keeper) EraseEvents(ctx context.Context, spaceID int64, events []ids.Lo
 }
 
 var (
-	removeDeliveries = db.Hot{SQL: `
+	removeDeliveries = db.IndexQuery{SQL: `
 		DELETE FROM sealpost.deliveries d USING unnest($1::bigint[], $2::uuid[]) gone (space_id, id)
 		WHERE d.space_id = ANY (ARRAY[gone.space_id]) AND d.event_id = ANY (ARRAY[gone.id])`}
-	removeRest = db.Hot{SQL: `
+	removeRest = db.IndexQuery{SQL: `
 		WITH gone AS (SELECT * FROM unnest($1::bigint[], $2::uuid[]) gone (space_id, id)),
 		attempts AS (
 			DELETE FROM sealpost.attempts a USING gone WHERE a.space_id = ANY (ARRAY[gone.space_id]) AND a.event_id = gone.id),

@@ -14,7 +14,7 @@ import (
 
 const retentionBatch = 1000
 
-var spacesWithOldEvents = db.Hot{SQL: `
+var spacesWithOldEvents = db.IndexQuery{SQL: `
 	SELECT p.id FROM sealpost.spaces p
 	WHERE (SELECT id FROM sealpost.events WHERE space_id = p.id ORDER BY id LIMIT 1) < $1`}
 
@@ -49,7 +49,7 @@ func (k *Keeper) ApplyRetention(ctx context.Context) error {
 }
 
 // One snapshot sees each delivery in the queue or in the log, never in neither.
-var oldEvents = db.Hot{SQL: `
+var oldEvents = db.IndexQuery{SQL: `
 	SELECT e.id, coalesce(
 		(SELECT true FROM sealpost.queue WHERE space_id = e.space_id AND event_id = e.id LIMIT 1),
 		(SELECT max(finished_at) >= $4 FROM sealpost.deliveries WHERE space_id = e.space_id AND event_id = e.id), false)
@@ -79,7 +79,7 @@ func (k *Keeper) removeOldEvents(ctx context.Context, spaceID int64, after ids.L
 	return last, more, err
 }
 
-var skipOverdue = db.Hot{SQL: lane.SkipSQL(`
+var skipOverdue = db.IndexQuery{SQL: lane.SkipSQL(`
 	SELECT overdue.ctid
 	FROM (
 		SELECT s.id, s.updated_at AS since FROM sealpost.subscriptions s WHERE s.status = 'paused'

@@ -8,14 +8,14 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Hot is a statement on the delivery path. It is its own transaction and takes one round trip,
+// IndexQuery is a statement on the delivery path. It is its own transaction and takes one round trip,
 // so a node that freezes cannot hold its locks.
 //
 // The tables on that path swing between empty and millions of rows faster than their statistics
 // follow, so its plan is pinned to index look-ups and made once. To join such a table to a list of
 // keys, write its first key column as "t.a = ANY (ARRAY[k.a])": a plain "=" would let the planner
 // walk the whole index, which looks free while the table is empty.
-type Hot struct {
+type IndexQuery struct {
 	SQL string
 	// LockTimeout is the longest wait for a lock; 0 means no limit.
 	LockTimeout time.Duration
@@ -33,10 +33,10 @@ const pinPlan = `SELECT set_config('enable_seqscan', 'off', true), set_config('e
 
 // Run runs the statement and calls each, if it is not nil, for every row. The rows count only if
 // Run returns nil, which it does after the commit.
-func (h Hot) Run(ctx context.Context, d Batcher, each func(pgx.Rows) error, args ...any) error {
+func (q IndexQuery) Run(ctx context.Context, d Batcher, each func(pgx.Rows) error, args ...any) error {
 	var batch pgx.Batch
-	batch.Queue(pinPlan, strconv.FormatInt(h.LockTimeout.Milliseconds(), 10))
-	batch.Queue(h.SQL, args...).Query(func(rows pgx.Rows) error {
+	batch.Queue(pinPlan, strconv.FormatInt(q.LockTimeout.Milliseconds(), 10))
+	batch.Queue(q.SQL, args...).Query(func(rows pgx.Rows) error {
 		for each != nil && rows.Next() {
 			if err := each(rows); err != nil {
 				return err
