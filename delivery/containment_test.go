@@ -200,3 +200,11 @@ func TestAnOutboxBatchThatCannotBeStoredIsSplit(t *testing.T) {
 		testkit.Equal(t, "body", string(got.Body), fmt.Sprint(i))
 	}
 }
+
+func TestAnSQLPublishIsNotFailedForWhatAFilterDidOnOthers(t *testing.T) {
+	r := rig.New(t)
+	_, sub := r.Receiver(nil, fmt.Sprintf(`"filter":%q`, hostile.Armed(hostile.HugeValue)))
+	r.Exec(`SELECT sealpost.publish('acme', 'a', CASE WHEN n < 7 THEN '{"armed":1}' ELSE '{}' END) FROM generate_series(0, 9) n`)
+	r.Await(sub, delivery.Succeeded, 3)
+	r.Await(sub, delivery.Failed, 7)
+}

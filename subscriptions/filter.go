@@ -28,7 +28,7 @@ func (s *Store) checkFilter(ctx context.Context, tenant string, change patch.Fie
 		return err
 	}
 	empty := sandbox.Input{Event: "webhook.test", Account: "account", Data: []byte(`{}`)}
-	trial := []sandbox.Job{{Input: empty, Programs: []*sandbox.Program{{Source: change.Value}}}}
+	trial := []sandbox.Job{{Input: empty, Programs: []string{change.Value}}}
 	if err := s.cfg.Sandbox.Run(ctx, tenant, sandbox.Filter, trial); err != nil {
 		return err
 	}
@@ -44,7 +44,7 @@ func (s *Store) checkFilter(ctx context.Context, tenant string, change patch.Fie
 // storedFilter is a subscription's filter on this node. Its first run is in the sandbox, which then
 // tells whether it is linear, so that the node can run it itself.
 type storedFilter struct {
-	sandbox.Program
+	source string
 	asked  atomic.Bool
 	linear atomic.Pointer[filter.Linear]
 }

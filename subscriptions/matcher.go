@@ -51,7 +51,7 @@ func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 		var source string
 		err = row.Scan(&m.tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &source)
 		if source != "" {
-			r.filter = &storedFilter{Program: sandbox.Program{Source: source}}
+			r.filter = &storedFilter{source: source}
 		}
 		return r, err
 	})
@@ -67,29 +67,32 @@ func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 
 // Match returns the subscriptions that want an event. Account is "" if it has none.
 func (m *Matcher) Match(ctx context.Context, event, account string, data []byte) ([]Match, error) {
-	matches, err := m.MatchAll(ctx, 1, func(int) (string, string, []byte) { return event, account, data })
+	matches, err := m.MatchAll(ctx, 1, true, func(int) (string, string, []byte) { return event, account, data })
 	if err != nil {
 		return nil, err
 	}
 	return matches[0], nil
 }
 
-// MatchAll is Match for the count events of one publish, which share their turns in the sandbox.
-// An error means that a filter could not be run, and that a later try may succeed.
-func (m *Matcher) MatchAll(ctx context.Context, count int, event func(i int) (name, account string, data []byte)) ([][]Match, error) {
+// MatchAll is Match for count events, which share their turns in the sandbox. Separate says that they
+// were published one by one, so that a filter that is stopped on some must not fail on the others.
+// An error means that a filter could not be run, and that a later try, or one with fewer events, may succeed.
+func (m *Matcher) MatchAll(
+	ctx context.Context, count int, separate bool, event func(i int) (name, account string, data []byte),
+) ([][]Match, error) {
 	matches := make([][]Match, count)
 	var jobs []sandbox.Job
 	var undecided [][]*rule // for each job, the rule of each program
 	var places []int        // for each job, the index of its event
 	for i := range count {
-		var job sandbox.Job
+		job := sandbox.Job{Separate: separate}
 		var rules []*rule
 		job.Event, job.Account, job.Data = event(i)
 		if matches[i], rules = m.matchInNode(job.Input); rules == nil {
 			continue
 		}
 		for _, r := range rules {
-			job.Programs = append(job.Programs, &r.filter.Program)
+			job.Programs = append(job.Programs, r.filter.source)
 			job.WantPlans = job.WantPlans || !r.filter.asked.Load()
 		}
 		jobs, undecided, places = append(jobs, job), append(undecided, rules), append(places, i)

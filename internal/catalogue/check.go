@@ -27,7 +27,7 @@ type schemaSet struct {
 }
 
 type storedSchema struct {
-	program   *sandbox.Program
+	source    string
 	updatedAt time.Time
 }
 
@@ -55,7 +55,7 @@ func (c *Catalogue) Check(ctx context.Context, tenant string, count int, event f
 	for i := range count {
 		name, data := event(i)
 		if stored, ok := set.schemas[eventname.Fold(name)]; ok {
-			job := sandbox.Job{Input: sandbox.Input{Event: name, Data: data}, Programs: []*sandbox.Program{stored.program}}
+			job := sandbox.Job{Input: sandbox.Input{Event: name, Data: data}, Programs: []string{stored.source}}
 			jobs, places = append(jobs, job), append(places, i)
 		}
 	}
@@ -78,7 +78,7 @@ func (c *Catalogue) checkDefinition(ctx context.Context, source, example []byte)
 	if source == nil {
 		return nil
 	}
-	schema := []*sandbox.Program{{Source: string(source)}}
+	schema := []string{string(source)}
 	jobs := []sandbox.Job{{Programs: schema}, {Input: sandbox.Input{Data: example}, Programs: schema}}
 	if err := c.sandbox.Run(ctx, "", sandbox.Schema, jobs); err != nil {
 		return err
@@ -133,7 +133,7 @@ func (c *Catalogue) refresh(ctx context.Context) (*schemaSet, error) {
 			set.schemas[name] = old.schemas[name]
 			return nil
 		}
-		set.schemas[name] = storedSchema{&sandbox.Program{Source: string(source)}, updatedAt}
+		set.schemas[name] = storedSchema{string(source), updatedAt}
 		return nil
 	}); err != nil {
 		return nil, err

@@ -7,9 +7,10 @@ import (
 )
 
 const (
-	// Each stop takes a program's whole time limit. After this many in one call, programs that have
-	// been stopped before are not run again, so that a batch costs no more than a few events.
-	maxStops = 3
+	// A stopped run has taken its whole time limit, so a call can afford few. After fullStops of them,
+	// suspect filters get only their shortLimit. After maxStops, those that have been stopped before
+	// are not run at all.
+	fullStops, maxStops = 2, 6
 	// maxFaults is how many processes in a row may fail one call before it gives up.
 	maxFaults = 3
 )
@@ -26,6 +27,9 @@ type call struct {
 	// next is the first job that lacks a result.
 	next          int
 	stops, faults int
+	// surprised is set once a filter was stopped that had not been before. Until then, such filters
+	// are not suspect, and have their whole time limit.
+	surprised bool
 	// inTurn is set while a process has some of its jobs, and the caller must not take them back.
 	inTurn bool
 	// waitingSince is when it arrived or last had a turn.
@@ -39,18 +43,22 @@ type step struct {
 	call *call
 	job  *Job
 	at   int
+	// short says that the run has only its shortLimit.
+	short bool
 }
 
 // addTo appends the call's next jobs to a turn while they fit in room, which is in bytes.
-func (c *call) addTo(tasks []task, steps []step, room *int) ([]task, []step) {
+func (c *call) addTo(tasks []task, steps []step, room *int, stoppedBefore map[string]bool) ([]task, []step) {
 	const taskOverhead = 1 << 10
 	for i := c.next; i < len(c.jobs) && *room > 0; i++ {
 		job := &c.jobs[i]
 		task := task{Kind: c.kind, Input: job.Input}
-		for at, program := range job.Programs {
+		for at, source := range job.Programs {
 			if job.Results[at].Outcome == NotRun {
-				task.Sources, steps = append(task.Sources, program.Source), append(steps, step{c, job, at})
-				*room -= len(program.Source)
+				short := c.stops >= fullStops && (c.surprised || stoppedBefore[source])
+				task.Sources, task.Short = append(task.Sources, source), append(task.Short, short)
+				steps = append(steps, step{c, job, at, short})
+				*room -= len(source)
 			}
 		}
 		if task.Sources != nil {
@@ -62,29 +70,37 @@ func (c *call) addTo(tasks []task, steps []step, room *int) ([]task, []step) {
 }
 
 // record stores a step's result.
-func (s step) record(r Result) {
+func (s step) record(r Result, t *tenant) {
 	c := s.call
 	s.job.Results[s.at], c.faults = r, 0
 	if r.Outcome != Stopped {
 		return
 	}
-	s.job.Programs[s.at].stopped.Store(true)
-	switch c.stops++; {
-	case c.kind == Schema:
+	if c.kind == Schema {
 		c.next = len(c.jobs)
-	case c.stops == maxStops:
-		c.skipStopped()
-	case c.stops > maxStops: // the program is marked now, so the next try gets further
+		return
+	}
+	if s.short {
+		s.job.Results[s.at].Message += "; it had less time than usual, because filters had already been stopped in this publish"
+	}
+	if first := t.markStopped(s.job.Programs[s.at]); first {
+		c.surprised = true
+	}
+	switch c.stops++; {
+	case c.stops >= fullStops && s.job.Separate && len(c.jobs) > 1:
 		c.err = errBehind
+	case c.stops >= maxStops:
+		c.skip(t.stoppedFilters)
 	}
 }
 
-func (c *call) skipStopped() {
+// skip gives the filters a verdict without a run, for the rest of the call.
+func (c *call) skip(filters map[string]bool) {
 	for _, job := range c.jobs[c.next:] {
-		for at, program := range job.Programs {
-			if job.Results[at].Outcome == NotRun && program.stopped.Load() {
+		for at, source := range job.Programs {
+			if job.Results[at].Outcome == NotRun && filters[source] {
 				job.Results[at] = Result{Outcome: Stopped, Message: "it has had to be stopped before, and was not run " +
-					"again after filters had been stopped three times in this publish"}
+					"again after filters had been stopped six times in this publish"}
 			}
 		}
 	}

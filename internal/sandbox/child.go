@@ -99,6 +99,8 @@ func (c *child) take(t turn, began time.Duration) (last reply) {
 			started, limit := now, task.Kind.timeLimit(len(source)+len(task.Input.Data))
 			if t.Quick {
 				limit = quickLimit(len(source), len(task.Input.Data))
+			} else if task.Short[j] {
+				limit = shortLimit(len(source), len(task.Input.Data))
 			}
 			c.setRun(watched{started, limit, t.Quick})
 			r := reply{Result: run(source)}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"slices"
+	"sort"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,7 +17,7 @@ const (
 	quickProcesses, slowProcesses = 2, 1
 	// The slow tenants' process rests as long as it worked, up to this.
 	longestRest = 500 * time.Millisecond
-	// A slow tenant's call gives up when it has waited this long for a turn.
+	// A heavy tenant's call gives up when it has waited this long for a turn.
 	patience = slowdown * 700 * time.Millisecond
 	// A process ends after this long without work.
 	idleLife = 5 * time.Minute
@@ -134,7 +135,7 @@ func (p *Pool) enter(tenantID string, c *call) (*tenant, error) {
 func (p *Pool) overdue(t *tenant, c *call) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return t.slow() && !c.inTurn && time.Since(c.waitingSince) > patience
+	return t.heavy() && !c.inTurn && time.Since(c.waitingSince) > patience
 }
 
 // leave ends a call with err, unless it has ended. It waits for a turn that holds the call's data.
@@ -151,13 +152,15 @@ func (p *Pool) leave(t *tenant, c *call, err error) error {
 	return c.err
 }
 
-// enqueue puts the tenant at the end of the queue that it belongs in, and returns that queue.
+// enqueue puts the tenant in the queue that it belongs in, and returns that queue. Quick tenants are
+// served in the order of their arrival. Among slow ones, the tenant that owes least goes first.
 func (p *Pool) enqueue(t *tenant) *queue {
-	q := &p.quick
+	q, at := &p.quick, len(p.quick.waiting)
 	if t.slow() {
 		q = &p.slow
+		at = sort.Search(len(q.waiting), func(i int) bool { return q.waiting[i].owedUntil.After(t.owedUntil) })
 	}
-	q.waiting, t.active = append(q.waiting, t), true
+	q.waiting, t.active = slices.Insert(q.waiting, at, t), true
 	return q
 }
 

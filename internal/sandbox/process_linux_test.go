@@ -36,11 +36,11 @@ func TestAProcessThatIsKilledOrFrozenIsNoFaultOfItsProgram(t *testing.T) {
 			continue // the wait for it would be ten times as long
 		}
 		p := newPool(t)
-		want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), "P")
+		want(t, outcomes(t, p, "a", Filter, job(`1`, `true`)), "P")
 		for _, pid := range children() {
 			syscall.Kill(pid, signal)
 		}
-		want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`), program(`false`))), "PR")
+		want(t, outcomes(t, p, "a", Filter, job(`1`, `true`, `false`)), "PR")
 		if p.Faults() != 1 || p.Stops() != 0 {
 			t.Errorf("signal %d gave %d faults and %d stops", i, p.Faults(), p.Stops())
 		}
@@ -50,7 +50,7 @@ func TestAProcessThatIsKilledOrFrozenIsNoFaultOfItsProgram(t *testing.T) {
 func TestACallWhoseProcessesKeepDyingFailsWithoutAVerdict(t *testing.T) {
 	p := newPool(t)
 	// Large data lengthens the time limit, so that every kill comes before it.
-	jobs := []Job{job(`"`+strings.Repeat("a", 8<<20)+`"`, program(hostile.Endless))}
+	jobs := []Job{job(`"`+strings.Repeat("a", 8<<20)+`"`, hostile.Endless)}
 	done := make(chan error, 1)
 	go func() { done <- p.Run(t.Context(), "a", Filter, jobs) }()
 	testkit.Eventually(t, "the call to give up", func() bool {
@@ -67,7 +67,7 @@ func TestACallWhoseProcessesKeepDyingFailsWithoutAVerdict(t *testing.T) {
 func TestAProcessHasNoSettingsAndOutlastsTheNodesSignals(t *testing.T) {
 	t.Setenv("SEALPOST_MASTER_KEY", "CANARY")
 	p := newPool(t)
-	want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), "P")
+	want(t, outcomes(t, p, "a", Filter, job(`1`, `true`)), "P")
 	pid := children()[0]
 	environment, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/environ")
 	if err != nil || strings.Contains(string(environment), "CANARY") {
@@ -75,7 +75,7 @@ func TestAProcessHasNoSettingsAndOutlastsTheNodesSignals(t *testing.T) {
 	}
 	syscall.Kill(pid, syscall.SIGINT)
 	syscall.Kill(pid, syscall.SIGTERM)
-	want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), "P")
+	want(t, outcomes(t, p, "a", Filter, job(`1`, `true`)), "P")
 	if p.Faults() != 0 {
 		t.Error("it ended")
 	}
@@ -86,7 +86,7 @@ func TestTheKernelRefusesOneHugeAllocation(t *testing.T) {
 		t.Skip("the race detector needs more than the cap")
 	}
 	p := newPool(t)
-	want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), "P")
+	want(t, outcomes(t, p, "a", Filter, job(`1`, `true`)), "P")
 	limits, _ := os.ReadFile("/proc/" + strconv.Itoa(children()[0]) + "/limits")
 	for line := range strings.Lines(string(limits)) {
 		if (strings.HasPrefix(line, "Max data size") || strings.HasPrefix(line, "Max address space")) && strings.Contains(line, "unlimited") {
@@ -94,7 +94,7 @@ func TestTheKernelRefusesOneHugeAllocation(t *testing.T) {
 		}
 	}
 	// The data arrives before the watchdog starts, so only the kernel can refuse it.
-	jobs := []Job{job(`"`+strings.Repeat("a", 200<<20)+`"`, program(`true`))}
+	jobs := []Job{job(`"`+strings.Repeat("a", 200<<20)+`"`, `true`)}
 	want(t, outcomes(t, p, "a", Filter, jobs...), "S")
 	want(t, jobs[0].Results[0].Message, outOfMemory)
 }

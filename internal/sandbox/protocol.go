@@ -17,6 +17,8 @@ type task struct {
 	Kind    Kind
 	Input   Input
 	Sources []string
+	// Short says for each source whether it gets only its shortLimit.
+	Short []bool
 }
 
 // reply answers the next program of a turn, unless it is a heartbeat.

@@ -8,10 +8,7 @@
 // caller's progress, process.go is the node's side of a child, and child.go is the child.
 package sandbox
 
-import (
-	"sync/atomic"
-	"time"
-)
+import "time"
 
 // Kind is the language of a program.
 type Kind uint8
@@ -25,13 +22,13 @@ const (
 )
 
 // timeLimit returns the processor time that one run may take, compiling included. Size is that of
-// the program and the data together, each MiB of which adds as much again.
+// the program and the data together.
 func (k Kind) timeLimit(size int) time.Duration {
-	base := 250 * time.Millisecond
+	base, perMiB := 250*time.Millisecond, 250*time.Millisecond
 	if k == Schema {
-		base = 500 * time.Millisecond
+		base, perMiB = 500*time.Millisecond, time.Second
 	}
-	return slowdown * (base + base/(1<<20)*time.Duration(size))
+	return slowdown * (base + perMiB/(1<<20)*time.Duration(size))
 }
 
 // quickLimit returns how long a run may hold up the tenants whose logic is quick. It leaves room for
@@ -40,11 +37,9 @@ func quickLimit(sourceSize, dataSize int) time.Duration {
 	return slowdown * (15*time.Millisecond + 2*time.Microsecond*time.Duration(sourceSize) + 200*time.Nanosecond*time.Duration(dataSize))
 }
 
-// Program is a user's logic. Keep one for as long as its text is in use, because it remembers
-// having been stopped.
-type Program struct {
-	Source  string
-	stopped atomic.Bool
+// shortLimit replaces a filter's timeLimit once other filters have used up a publish's time.
+func shortLimit(sourceSize, dataSize int) time.Duration {
+	return min(quickLimit(sourceSize, dataSize)+slowdown*20*time.Millisecond, Filter.timeLimit(sourceSize+dataSize))
 }
 
 // Input is the event that programs run on.
@@ -58,7 +53,11 @@ type Input struct {
 // Job is an input and the programs to run on it. The input is parsed once for all of them.
 type Job struct {
 	Input
-	Programs []*Program
+	// Programs holds the text of each filter or schema.
+	Programs []string
+	// Separate says that the job is a publish of its own, which must not pay for the stops of other
+	// jobs in the same call. The call fails instead, and the caller tries fewer jobs at once.
+	Separate bool
 	// Results is filled in by [Pool.Run], in the order of Programs.
 	Results []Result
 }

@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -23,11 +25,9 @@ func newPool(t *testing.T) *Pool {
 	return p
 }
 
-func job(data string, programs ...*Program) Job {
+func job(data string, programs ...string) Job {
 	return Job{Input: Input{Event: "a", Data: []byte(data)}, Programs: programs}
 }
-
-func program(source string) *Program { return &Program{Source: source} }
 
 // outcomes runs the jobs and returns a letter for each result, with a space between jobs.
 func outcomes(t *testing.T, p *Pool, tenant string, kind Kind, jobs ...Job) string {
@@ -55,15 +55,15 @@ func want(t *testing.T, got, want string) {
 func TestEachProgramOfEachJobGetsItsOwnResult(t *testing.T) {
 	t.Parallel()
 	p := newPool(t)
-	filters := []*Program{program(`data.n == 1`), program(`data.n ==`), program(`data.n > "a"`)}
+	filters := []string{`data.n == 1`, `data.n ==`, `data.n > "a"`}
 	want(t, outcomes(t, p, "a", Filter, job(`{"n":1}`, filters...), job(`{"n":2}`, filters[0])), "PIF R")
-	integer := program(`{"type":"integer"}`)
-	want(t, outcomes(t, p, "a", Schema, job(`1`, integer), job(`"a"`, integer), job(``, integer, program(`7`))), "P R PI")
+	integer := `{"type":"integer"}`
+	want(t, outcomes(t, p, "a", Schema, job(`1`, integer), job(`"a"`, integer), job(``, integer, `7`)), "P R PI")
 }
 
 func TestCallsThatShareTurnsKeepTheirResultsApart(t *testing.T) {
 	t.Parallel()
-	p, even := newPool(t), program(`[data].all(n, n % 2 == 0)`)
+	p, even := newPool(t), `[data].all(n, n % 2 == 0)`
 	var callers sync.WaitGroup
 	for caller := range 40 {
 		callers.Go(func() {
@@ -81,8 +81,8 @@ func TestCallsThatShareTurnsKeepTheirResultsApart(t *testing.T) {
 func TestARunPastItsLimitIsStoppedAndItsNeighboursAreJudged(t *testing.T) {
 	t.Parallel()
 	for source, why := range map[string]string{hostile.HugeValue: "stopped", hostile.Endless: "ran for more than", hostile.EndlessCompile: "stopped"} {
-		p, yes := newPool(t), program(`true`)
-		jobs := []Job{job(`1`, yes, program(source), yes), job(`1`, yes)}
+		p, yes := newPool(t), `true`
+		jobs := []Job{job(`1`, yes, source, yes), job(`1`, yes)}
 		want(t, outcomes(t, p, "a", Filter, jobs...), "PSP P")
 		if message := jobs[0].Results[1].Message; !strings.Contains(message, why) || p.Stops() != 1 || p.Faults() != 0 {
 			t.Errorf("%.40s gave %q, with %d stops and %d faults", source, message, p.Stops(), p.Faults())
@@ -90,9 +90,9 @@ func TestARunPastItsLimitIsStoppedAndItsNeighboursAreJudged(t *testing.T) {
 	}
 }
 
-func TestABatchPaysForThreeStopsAndFailsNoOtherFilter(t *testing.T) {
+func TestABatchPaysForSixStopsAndFailsNoOtherFilter(t *testing.T) {
 	t.Parallel()
-	p, bomb, yes := newPool(t), program(hostile.Armed(hostile.HugeValue)), program(`[1].all(n, n == 1)`)
+	p, bomb, yes := newPool(t), hostile.Armed(hostile.HugeValue), `[1].all(n, n == 1)`
 	var jobs []Job
 	for range 20 {
 		jobs = append(jobs, job(`{"armed":1}`, bomb, yes))
@@ -104,22 +104,59 @@ func TestABatchPaysForThreeStopsAndFailsNoOtherFilter(t *testing.T) {
 	want(t, outcomes(t, p, "a", Filter, job(`{}`, bomb, yes)), "PP")
 }
 
-func TestManyCostlyFiltersAreFoundOverSeveralTries(t *testing.T) {
+func TestManyEndlessFiltersRefuseNoPublish(t *testing.T) {
 	t.Parallel()
-	p, programs := newPool(t), []*Program{}
-	for range maxStops + 2 {
-		programs = append(programs, program(hostile.HugeValue))
+	p, programs := newPool(t), []string{}
+	for i := range maxStops + 2 {
+		programs = append(programs, hostile.Endless+strings.Repeat(" ", i))
 	}
-	programs = append(programs, program(`true`))
-	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), errBehind.Error())
-	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), errBehind.Error())
-	want(t, outcomes(t, p, "a", Filter, job(`1`, programs...)), "SSSSSP")
+	programs = append(programs, `true`)
+	for _, stops := range []int64{maxStops + 2, 2*maxStops + 2} { // the second time, two are not run
+		jobs := []Job{job(`1`, programs...)}
+		want(t, outcomes(t, p, "a", Filter, jobs...), "SSSSSSSSP")
+		short := slices.IndexFunc(jobs[0].Results, func(r Result) bool { return strings.Contains(r.Message, "less time") })
+		if p.Stops() != stops || short != fullStops {
+			t.Errorf("%d stops, want %d; the first with less time is number %d", p.Stops(), stops, short)
+		}
+	}
+}
+
+func TestAFilterKeepsItsWholeLimitBesideKnownCostlyOnes(t *testing.T) {
+	tenant := &tenant{stoppedFilters: map[string]bool{"known": true}}
+	c := &call{jobs: []Job{job(`1`, "known", "other")}, stops: fullStops}
+	c.jobs[0].Results, tenant.calls = make([]Result, 2), []*call{c}
+	tasks, _ := tenant.nextTurn()
+	want(t, fmt.Sprint(tasks[0].Short), "[true false]")
+}
+
+func TestSeparatePublishesDoNotPayForEachOthersStops(t *testing.T) {
+	t.Parallel()
+	p, bomb := newPool(t), hostile.Armed(hostile.HugeValue)
+	armed, harmless := job(`{"armed":1}`, bomb), job(`{}`, bomb)
+	armed.Separate, harmless.Separate = true, true
+	want(t, outcomes(t, p, "a", Filter, armed, armed, armed, harmless), errBehind.Error())
+	want(t, outcomes(t, p, "a", Filter, armed, harmless), "S P")
+}
+
+func TestOneSlowRunDoesNotPutATenantBehindThoseThatWereStopped(t *testing.T) {
+	p := New(Config{})
+	after := func(name string, r reply) *tenant {
+		t := &tenant{name: name}
+		t.charge([]step{{job: &Job{}}}, []reply{r})
+		p.enqueue(t)
+		return t
+	}
+	stopped := after("stopped", reply{Result: Result{Outcome: Stopped}})
+	slow := after("slow", reply{TooSlow: true, Took: quickLimit(0, 0)})
+	old := &call{waitingSince: time.Now().Add(-2 * patience)}
+	want(t, fmt.Sprint(p.slow.waiting[0].name, " ", p.overdue(slow, old), p.overdue(stopped, old)), "slow false true")
+	(&worker{Pool: p, queue: &p.slow}).rest(time.Hour) // it returns, because the first tenant is not heavy
 }
 
 func TestAStoppedSchemaEndsItsCall(t *testing.T) {
 	t.Parallel()
 	costly := hostile.Known()[5]
-	schema := program(costly.Schema)
+	schema := costly.Schema
 	want(t, outcomes(t, newPool(t), "a", Schema, job(`[1]`, schema), job(costly.Data, schema), job(`[1]`, schema)), "P S -")
 }
 
@@ -128,8 +165,8 @@ func TestTheLargestPayloadsFitInTheLimits(t *testing.T) {
 	p := newPool(t)
 	for _, item := range []string{`0`, `{}`, `{"":{"":{"":0}}}`, `[[]]`} {
 		data := "[" + strings.Repeat(item+",", (1<<20-2)/(len(item)+1)-1) + item + "]"
-		want(t, outcomes(t, p, "a", Filter, job(data, program(`size(data) > 1`))), "P")
-		want(t, outcomes(t, p, "b", Schema, job(data, program(`{"items":{"type":["number","object","array"]}}`))), "P")
+		want(t, outcomes(t, p, "a", Filter, job(data, `size(data) > 1`)), "P")
+		want(t, outcomes(t, p, "b", Schema, job(data, `{"items":{"type":["number","object","array"]}}`)), "P")
 	}
 }
 
@@ -137,18 +174,18 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 	t.Parallel()
 	p, ctx := newPool(t), t.Context()
 	endless := func(tenant string) error {
-		return p.Run(ctx, tenant, Filter, []Job{job(`1`, program(hostile.Endless))})
+		return p.Run(ctx, tenant, Filter, []Job{job(`1`, hostile.Endless)})
 	}
 	tenants := []string{"x", "y", "z"}
 	for _, tenant := range tenants {
-		want(t, outcomes(t, p, tenant, Filter, job(`1`, program(hostile.HugeValue))), "S")
+		want(t, outcomes(t, p, tenant, Filter, job(`1`, hostile.HugeValue)), "S")
 	}
 	var flood sync.WaitGroup
 	defer flood.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	for _, tenant := range tenants {
-		for range mostSlowCalls + 1 {
+		for range mostHeavyCalls + 1 {
 			flood.Go(func() {
 				if err := endless(tenant); err != nil && !fault.Is(err, fault.Unavailable) {
 					t.Error(err)
@@ -161,7 +198,7 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 		defer p.mu.Unlock()
 		return len(p.slow.waiting) >= len(tenants)-1 || p.Stops() > int64(len(tenants))
 	})
-	want(t, outcomes(t, p, "healthy", Filter, job(`1`, program(`true`))), "P")
+	want(t, outcomes(t, p, "healthy", Filter, job(`1`, `true`)), "P")
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if idle := len(p.quick.idle) + p.quick.unstarted; len(p.quick.waiting) > 0 || idle == 0 {
@@ -172,7 +209,7 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 func TestARunTooSlowForTheQuickProcessesGetsItsVerdictInTheSlowOne(t *testing.T) {
 	t.Parallel()
 	p := newPool(t)
-	want(t, outcomes(t, p, "a", Schema, job(`[1e999999,1e999999]`, program(`{"items":{"type":"integer"}}`))), "P")
+	want(t, outcomes(t, p, "a", Schema, job(`[1e999999,1e999999]`, `{"items":{"type":"integer"}}`)), "P")
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.slow.unstarted != 0 || p.Stops()+p.Faults() != 0 {
@@ -188,13 +225,13 @@ func TestAPoolWithoutWorkStartsNothingAndAClosedOneRefuses(t *testing.T) {
 		t.Error("a worker was started")
 	}
 	p.Close()
-	want(t, outcomes(t, p, "a", Filter, job(`1`, program(`true`))), errBroken.Error())
+	want(t, outcomes(t, p, "a", Filter, job(`1`, `true`)), errBroken.Error())
 }
 
 func BenchmarkRoundTrip(b *testing.B) {
 	p := New(Config{})
 	defer p.Close()
-	jobs := []Job{job(`{"lines":[{"sku":"a"},{"sku":"pro-1"}]}`, program(`data.lines.exists(l, l.sku.startsWith("pro-"))`))}
+	jobs := []Job{job(`{"lines":[{"sku":"a"},{"sku":"pro-1"}]}`, `data.lines.exists(l, l.sku.startsWith("pro-"))`)}
 	for b.Loop() {
 		if err := p.Run(b.Context(), "a", Filter, jobs); err != nil {
 			b.Fatal(err)

@@ -13,9 +13,15 @@ const (
 	debtFactor = 10
 	credit     = slowdown * 500 * time.Millisecond
 	mostOwed   = time.Minute
+	// A tenant that owes more than this waits out the slow process's rests, and its calls may be refused.
+	heavyDebt = slowdown * 5 * time.Second
+	// tooSlowDebt is owed for a run that had to be ended in a quick process, which must then start again.
+	tooSlowDebt = slowdown * 2 * time.Second
 
 	// The calls that one tenant may have waiting.
-	mostQuickCalls, mostSlowCalls = 512, 64
+	mostCalls, mostHeavyCalls = 512, 64
+	// mostMarked bounds a tenant's stoppedFilters.
+	mostMarked = 256
 )
 
 // tenant is one tenant's calls and recent use. The pool's mutex guards it.
@@ -25,21 +31,37 @@ type tenant struct {
 	// active is set while it waits in a queue or has a turn.
 	active    bool
 	owedUntil time.Time
+	// stoppedFilters holds the text of its filters that have been stopped.
+	stoppedFilters map[string]bool
 	// forget removes the tenant from the pool once it is idle and owes nothing.
 	forget *time.Timer
 }
 
 func (t *tenant) slow() bool { return time.Until(t.owedUntil) > credit }
 
+func (t *tenant) heavy() bool { return time.Until(t.owedUntil) > heavyDebt }
+
 func (t *tenant) full() bool {
-	return len(t.calls) >= mostQuickCalls || len(t.calls) >= mostSlowCalls && t.slow()
+	return len(t.calls) >= mostCalls || len(t.calls) >= mostHeavyCalls && t.heavy()
+}
+
+// markStopped reports whether the filter had not been stopped before.
+func (t *tenant) markStopped(source string) (first bool) {
+	if t.stoppedFilters[source] {
+		return false
+	}
+	if t.stoppedFilters == nil || len(t.stoppedFilters) == mostMarked {
+		t.stoppedFilters = map[string]bool{}
+	}
+	t.stoppedFilters[source] = true
+	return true
 }
 
 // nextTurn returns the start of the tenant's work, and the step that each reply will answer.
 func (t *tenant) nextTurn() (tasks []task, steps []step) {
 	room := 128 << 10
 	for _, c := range t.calls {
-		tasks, steps = c.addTo(tasks, steps, &room)
+		tasks, steps = c.addTo(tasks, steps, &room, t.stoppedFilters)
 	}
 	return tasks, steps
 }
@@ -47,17 +69,22 @@ func (t *tenant) nextTurn() (tasks []task, steps []step) {
 // charge adds a turn to the tenant's debt, and returns the time that was not free.
 func (t *tenant) charge(steps []step, replies []reply) (excess time.Duration) {
 	var free time.Duration
-	stopped := false
 	for i, r := range replies {
 		if i == 0 || steps[i].job != steps[i-1].job {
 			free += freePerJob + freePerByte*time.Duration(len(steps[i].job.Data))
 		}
 		excess += r.Took
-		stopped = stopped || r.TooSlow || r.Result.Outcome == Stopped
 	}
 	excess = max(excess-free, 0)
 	owed := max(time.Until(t.owedUntil), 0) + debtFactor*excess
-	if stopped { // it has also cost a process
+	// A run that is ended is the last of its turn, and has also cost a process.
+	switch last := len(replies) - 1; {
+	case last < 0:
+	case replies[last].TooSlow:
+		owed += tooSlowDebt
+	case replies[last].Result.Outcome == Stopped && steps[last].short:
+		owed, excess = mostOwed, max(excess, shortLimit(0, 0))
+	case replies[last].Result.Outcome == Stopped:
 		owed, excess = mostOwed, max(excess, Filter.timeLimit(0))
 	}
 	t.owedUntil = time.Now().Add(min(owed, mostOwed))

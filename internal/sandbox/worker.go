@@ -33,11 +33,23 @@ func (w *worker) run() {
 		if err != nil || replies[len(replies)-1].Exiting {
 			w.dropProcess()
 		}
-		if rest > 0 {
-			select {
-			case <-time.After(rest):
-			case <-w.closed:
-			}
+		w.rest(rest)
+	}
+}
+
+// rest pauses for that long, but ends as soon as the next tenant is not a heavy one.
+func (w *worker) rest(length time.Duration) {
+	for end := time.Now().Add(length); time.Now().Before(end); {
+		select {
+		case <-time.After(min(time.Until(end), pauseAfterFault)):
+		case <-w.closed:
+			return
+		}
+		w.mu.Lock()
+		light := len(w.queue.waiting) > 0 && !w.queue.waiting[0].heavy()
+		w.mu.Unlock()
+		if light {
+			return
 		}
 	}
 }
@@ -100,7 +112,7 @@ func (w *worker) settle(t *tenant, steps []step, replies []reply, failed bool) (
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for i, r := range replies {
-		steps[i].record(r.Result)
+		steps[i].record(r.Result, t)
 		steps[i].call.waitingSince = time.Now()
 		if r.Result.Outcome == Stopped {
 			w.stops.Add(1)

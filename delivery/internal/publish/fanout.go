@@ -17,7 +17,7 @@ import (
 
 const (
 	// How long a publish keeps trying while something holds a lock that it needs.
-	patience = 5 * time.Second
+	retryFor = 5 * time.Second
 	// Bounds on a shared commit, in bytes of data plus rowWeight for each row.
 	rowWeight   = 512
 	groupWeight = 4 << 20
@@ -62,9 +62,9 @@ var (
 	// the subscriptions changed. Read the outbox again.
 	errTaken = errors.New("the outbox has changed")
 
-	errOutdated = errors.New("the subscriptions have changed")
-	errAgain    = errors.New("a neighbour has the same idempotency key")
-	errBlocked  = fault.Busy("another transaction holds this tenant or this idempotency key; nothing was stored, try again")
+	errOutdated        = errors.New("the subscriptions have changed")
+	errKeyInSameCommit = errors.New("a neighbour has the same idempotency key")
+	errBlocked         = fault.Busy("another transaction holds this tenant or this idempotency key; nothing was stored, try again")
 )
 
 // write stores the events in order, all or none, and returns after the commit. It keeps no
@@ -101,7 +101,7 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 			if fromOutbox {
 				return errTaken
 			}
-		case errors.Is(r.err, errAgain), state == db.UniqueViolation, state == db.Deadlock:
+		case errors.Is(r.err, errKeyInSameCommit), state == db.UniqueViolation, state == db.Deadlock:
 			// The next try finds the key that won.
 		case state == db.LockNotAvailable:
 			if alone {
@@ -113,7 +113,7 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 		default:
 			return r.err
 		}
-		if time.Since(start) > patience {
+		if time.Since(start) > retryFor {
 			return errBlocked
 		}
 	}
@@ -124,7 +124,7 @@ func (r *request) match(m *subscriptions.Matcher) error {
 	if r.version == m.Version {
 		return nil
 	}
-	matches, err := m.MatchAll(r.ctx, len(r.events), func(i int) (string, string, []byte) {
+	matches, err := m.MatchAll(r.ctx, len(r.events), r.events[0].OutboxID != 0, func(i int) (string, string, []byte) {
 		return r.events[i].Name, r.events[i].Account, r.events[i].Data
 	})
 	if err != nil {
