@@ -26,7 +26,7 @@ type conn struct {
 	// These belong to the pool while the connection is idle.
 	key       string
 	idleSince time.Time
-	place     *list.Element
+	ageEntry  *list.Element
 }
 
 // begin prepares c for one exchange.
@@ -37,8 +37,8 @@ func (c *conn) begin(deadline time.Time) {
 	}
 }
 
-// hurry shortens the wait for the rest of a response whose status has arrived.
-func (c *conn) hurry(deadline time.Time) {
+// shortenReadDeadline shortens the wait for the rest of a response whose status has arrived.
+func (c *conn) shortenReadDeadline(deadline time.Time) {
 	if soon := time.Now().Add(afterStatus); soon.Before(deadline) {
 		_ = c.SetReadDeadline(soon)
 	}
@@ -82,5 +82,5 @@ func nothingToRead(c net.Conn, wait time.Duration) bool {
 	return errors.Is(err, os.ErrDeadlineExceeded)
 }
 
-// briefly is how long to listen to a connection that cannot be asked without waiting.
-const briefly = 200 * time.Microsecond
+// quietCheckWait is how long to listen to a connection that cannot be asked without waiting.
+const quietCheckWait = 200 * time.Microsecond

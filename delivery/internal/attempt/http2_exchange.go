@@ -37,7 +37,7 @@ func (e *Endpoint) exchangeFrames(c *conn, req *request) (resp response, writeEr
 		return response{}, writeErr, nil
 	}
 	if x.resp.status != 0 {
-		c.hurry(x.deadline)
+		c.shortenReadDeadline(x.deadline)
 	}
 	for !x.ended && x.received <= keptBytes+drainedBytes && x.read() {
 	}
@@ -133,7 +133,7 @@ func (x *http2Exchange) takeHeaders(f *http2.MetaHeadersFrame) error {
 		x.resp.header.Add(field.Name, field.Value)
 	}
 	if x.sent {
-		x.c.hurry(x.deadline)
+		x.c.shortenReadDeadline(x.deadline)
 	}
 	return nil
 }

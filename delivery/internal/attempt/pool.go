@@ -54,7 +54,7 @@ func (p *idlePool) put(key string, c *conn) {
 	if p.byKey == nil {
 		p.byKey = map[string][]*conn{}
 	}
-	c.key, c.idleSince, c.reused, c.place = key, now, true, p.byAge.PushBack(c)
+	c.key, c.idleSince, c.reused, c.ageEntry = key, now, true, p.byAge.PushBack(c)
 	p.byKey[key] = append(p.byKey[key], c)
 	if p.byAge.Len() > maxIdle {
 		p.closeOldest()
@@ -65,7 +65,7 @@ func (p *idlePool) put(key string, c *conn) {
 }
 
 func (p *idlePool) remove(c *conn, index int) {
-	p.byAge.Remove(c.place)
+	p.byAge.Remove(c.ageEntry)
 	if rest := slices.Delete(p.byKey[c.key], index, index+1); len(rest) > 0 {
 		p.byKey[c.key] = rest
 	} else {

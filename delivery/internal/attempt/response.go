@@ -76,7 +76,7 @@ func readResponse(c *conn, deadline time.Time) (response, error) {
 		}
 		return *resp, err
 	}
-	c.hurry(deadline)
+	c.shortenReadDeadline(deadline)
 	if err := resp.readHeader(w.Reader); err != nil {
 		resp.truncated = true
 		return *resp, nil

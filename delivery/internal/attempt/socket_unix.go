@@ -19,7 +19,7 @@ var (
 func socketQuiet(socket net.Conn) bool {
 	direct, ok := socket.(syscall.Conn)
 	if !ok {
-		return nothingToRead(socket, briefly)
+		return nothingToRead(socket, quietCheckWait)
 	}
 	raw, err := direct.SyscallConn()
 	if err != nil {

@@ -13,4 +13,4 @@ var (
 	exhaustedErrors   = []error{windows.WSAEMFILE, windows.WSAENOBUFS}
 )
 
-func socketQuiet(socket net.Conn) bool { return nothingToRead(socket, briefly) }
+func socketQuiet(socket net.Conn) bool { return nothingToRead(socket, quietCheckWait) }

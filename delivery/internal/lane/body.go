@@ -199,7 +199,7 @@ func (r *bodyReader) Read(p []byte) (n int, err error) {
 		n = copy(p, (*whole)[r.offset:])
 	} else if r.offset < r.size() {
 		if len(r.ahead) == 0 {
-			if r.ahead, err = r.fetch(); err != nil {
+			if r.ahead, err = r.nextPiece(); err != nil {
 				return 0, err
 			}
 		}
@@ -215,7 +215,7 @@ func (r *bodyReader) Read(p []byte) (n int, err error) {
 	return n, nil
 }
 
-func (r *bodyReader) fetch() ([]byte, error) {
+func (r *bodyReader) nextPiece() ([]byte, error) {
 	inData := r.offset - len(r.head)
 	switch {
 	case inData < 0:

@@ -15,8 +15,8 @@ type budget struct {
 
 type usage struct{ all, unproven int }
 
-// claim says who wants a socket.
-type claim struct {
+// socketClaim says who wants a socket.
+type socketClaim struct {
 	tenant string
 	proven bool
 }
@@ -24,17 +24,17 @@ type claim struct {
 func newBudget(total int) *budget { return &budget{total: total, byTenant: map[string]usage{}} }
 
 // free returns how many sockets the claimant could take now.
-func (b *budget) free(c claim) int {
+func (b *budget) free(c socketClaim) int {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.freeLocked(c)
 }
 
-func (b *budget) freeLocked(c claim) int {
+func (b *budget) freeLocked(c socketClaim) int {
 	return min(b.node.free(b.total, c), b.byTenant[c.tenant].free(b.total/2, c))
 }
 
-func (u usage) free(share int, c claim) int {
+func (u usage) free(share int, c socketClaim) int {
 	if c.proven {
 		return share - u.all
 	}
@@ -42,7 +42,7 @@ func (u usage) free(share int, c claim) int {
 }
 
 // take returns a socket to give back, or nil if there is none.
-func (b *budget) take(c claim) *claim {
+func (b *budget) take(c socketClaim) *socketClaim {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.freeLocked(c) <= 0 {
@@ -53,7 +53,7 @@ func (b *budget) take(c claim) *claim {
 }
 
 // give returns what take gave, which may be nil.
-func (b *budget) give(c *claim) {
+func (b *budget) give(c *socketClaim) {
 	if c == nil {
 		return
 	}
@@ -62,7 +62,7 @@ func (b *budget) give(c *claim) {
 	b.add(*c, -1)
 }
 
-func (b *budget) add(c claim, n int) {
+func (b *budget) add(c socketClaim, n int) {
 	tenant := b.byTenant[c.tenant]
 	b.node.all += n
 	tenant.all += n

@@ -39,21 +39,21 @@ type holder struct {
 	seenWakes   atomic.Int64
 	seenVersion atomic.Int64
 
-	state    state
-	current  *target        // the last one read; nil before the first
-	ready    []*item        // read and not started
-	claimed  map[int64]bool // the seqs of those, of the attempts in flight, and of unlogged results
-	sending  int
-	after    int64     // see load.after
-	moreDue  bool      // the queue may have due work that is not in ready
-	byHand   bool      // the queue may have a delivery that was retried by hand
-	nextDue  time.Time // when the next retry falls due; zero for never
-	lookedAt time.Time
-	batch    int       // how many to read ahead
-	notUntil time.Time // a pause after a fault of ours
-	activeAt time.Time // the last start from idle, or result
-	grownAt  time.Time
-	reports  reports
+	state       state
+	current     *target        // the last one read; nil before the first
+	ready       []*item        // read and not started
+	claimed     map[int64]bool // the seqs of those, of the attempts in flight, and of unlogged results
+	sending     int
+	after       int64     // see load.after
+	moreDue     bool      // the queue may have due work that is not in ready
+	byHand      bool      // the queue may have a delivery that was retried by hand
+	nextDue     time.Time // when the next retry falls due; zero for never
+	fetchedAt   time.Time
+	batch       int       // how many to read ahead
+	pausedUntil time.Time // a pause after a fault of ours
+	activeAt    time.Time // the last start from idle, or result
+	grownAt     time.Time
+	reports     reports
 }
 
 // mail is what has happened since the holder last read its inbox.
@@ -109,23 +109,23 @@ func (h *holder) trusted() bool {
 	return h.attempts.Err() == nil && time.Now().Before(*h.trustedUntil.Load())
 }
 
-// compare wakes the holder if the lane's marks are ahead of those it has seen.
-func (h *holder) compare(m marks) {
+// wakeIfBehind wakes the holder if the lane's counters are ahead of those it has seen.
+func (h *holder) wakeIfBehind(m counters) {
 	if m.wakes > h.seenWakes.Load() {
 		changed := m.version > h.seenVersion.Load()
 		h.inbox.put(func(m *mail) { m.woken, m.changed = true, m.changed || changed })
 	}
 }
 
-// peers counts the holders in this one's queue.
-func (h *holder) peers() *atomic.Int64 {
+// heldInQueue counts the holders in this one's queue.
+func (h *holder) heldInQueue() *atomic.Int64 {
 	if h.inSlowQueue {
 		return &h.held[1]
 	}
 	return &h.held[0]
 }
 
-func (h *holder) crowded() bool { return h.peers().Load() >= int64(h.cfg.Workers)*9/10 }
+func (h *holder) crowded() bool { return h.heldInQueue().Load() >= int64(h.cfg.Workers)*9/10 }
 
 func (h *holder) run(ctx context.Context) error {
 	defer h.expiry.Stop()
@@ -143,7 +143,7 @@ func (h *holder) run(ctx context.Context) error {
 			}
 		}
 		if err != nil {
-			h.fault(err)
+			h.pauseAfterFault(err)
 		}
 		h.saved.Store(new(h.state))
 
@@ -169,7 +169,7 @@ func (h *holder) readInbox() {
 	}
 	for _, r := range m.logged {
 		delete(h.claimed, r.item.seq)
-		h.reports.note(r)
+		h.reports.addLogged(r)
 		// A look tells when its retry is due, or finds it if it was retried by hand meanwhile.
 		h.moreDue = h.moreDue || r.status == Pending || r.item.target != h.current
 	}
@@ -178,7 +178,7 @@ func (h *holder) readInbox() {
 // step does all that can be done now.
 func (h *holder) step(ctx context.Context) error {
 	now := time.Now()
-	if now.Before(h.notUntil) {
+	if now.Before(h.pausedUntil) {
 		return nil
 	}
 	if !h.nextDue.IsZero() && !now.Before(h.nextDue) {
@@ -190,7 +190,7 @@ func (h *holder) step(ctx context.Context) error {
 	h.growIfStuck(now)
 	h.startReady()
 	if h.target.Load() == nil || h.wantsWork() {
-		if err := h.look(ctx); err != nil {
+		if err := h.fetch(ctx); err != nil {
 			return err
 		}
 		h.startReady()
@@ -198,12 +198,12 @@ func (h *holder) step(ctx context.Context) error {
 	return nil
 }
 
-// fault pauses the lane after a failure of ours, which costs the receiver no attempt.
-func (h *holder) fault(err error) {
-	h.notUntil = time.Now().Add(retryAfterFault)
-	if !isPassing(err) {
+// pauseAfterFault pauses the lane after a failure of ours, which costs the receiver no attempt.
+func (h *holder) pauseAfterFault(err error) {
+	h.pausedUntil = time.Now().Add(retryAfterFault)
+	if !isTransient(err) {
 		h.cfg.Logger.Error("a lane cannot go on, and will try again", "webhook_id", h.webhookID(), "error", err)
-		h.notUntil = time.Now().Add(linger)
+		h.pausedUntil = time.Now().Add(linger)
 	}
 }
 
@@ -212,13 +212,13 @@ func (h *holder) fault(err error) {
 func (h *holder) nextWork() time.Time {
 	switch {
 	case h.target.Load() == nil:
-		return latest(time.Now(), h.notUntil)
+		return latest(time.Now(), h.pausedUntil)
 	case !h.current.sendable() || h.reports.disable != "":
 		return time.Time{}
 	case h.moreDue || len(h.ready) > 0:
-		return latest(time.Now(), h.gate())
+		return latest(time.Now(), h.earliestStart())
 	case !h.nextDue.IsZero():
-		return latest(h.nextDue, h.gate())
+		return latest(h.nextDue, h.earliestStart())
 	}
 	return time.Time{}
 }
@@ -226,8 +226,8 @@ func (h *holder) nextWork() time.Time {
 // nextStep returns when to step again if no mail comes.
 func (h *holder) nextStep() time.Time {
 	now := time.Now()
-	if now.Before(h.notUntil) {
-		return h.notUntil
+	if now.Before(h.pausedUntil) {
+		return h.pausedUntil
 	}
 	next := now.Add(linger)
 	if work := h.nextWork(); work.After(now) {
@@ -235,11 +235,11 @@ func (h *holder) nextStep() time.Time {
 		case h.target.Load() == nil || h.hasRoom() || work.Sub(now) > growEvery:
 			next = work
 		case h.mode() == anyDue && h.sending < h.current.MaxInFlight:
-			next = now.Add(h.patience()) // the window or the node's budget may open
+			next = now.Add(h.roomCheckInterval()) // the window or the node's budget may open
 		}
 	}
 	if len(h.ready) > 0 {
-		next = earliest(next, h.lookedAt.Add(readyLife))
+		next = earliest(next, h.fetchedAt.Add(readyLife))
 	}
 	if lingered := h.activeAt.Add(linger); lingered.After(now) {
 		next = earliest(next, lingered)
@@ -249,7 +249,7 @@ func (h *holder) nextStep() time.Time {
 
 // idle reports whether nothing is under way and nothing is expected soon.
 func (h *holder) idle() bool {
-	if len(h.claimed) > 0 || h.target.Load() == nil || time.Now().Before(h.notUntil) {
+	if len(h.claimed) > 0 || h.target.Load() == nil || time.Now().Before(h.pausedUntil) {
 		return false
 	}
 	stay := linger
@@ -264,7 +264,7 @@ func (h *holder) idle() bool {
 // or a wake-up comes in between.
 func (h *holder) release(ctx context.Context) (bool, error) {
 	h.after, h.moreDue = 0, true
-	if err := h.look(ctx); err != nil {
+	if err := h.fetch(ctx); err != nil {
 		return false, err
 	}
 	h.startReady()
@@ -272,7 +272,7 @@ func (h *holder) release(ctx context.Context) (bool, error) {
 	if !h.idle() {
 		return false, nil
 	}
-	released, err := h.leases.release(h.releasing(h.nextWork(), false))
+	released, err := h.leases.release(h.releaseRequest(h.nextWork(), false))
 	if !released {
 		h.activeAt = time.Now()
 		h.target.Store(nil)
@@ -280,7 +280,7 @@ func (h *holder) release(ctx context.Context) (bool, error) {
 	return released, err
 }
 
-func (h *holder) releasing(next time.Time, force bool) release {
+func (h *holder) releaseRequest(next time.Time, force bool) release {
 	return release{
 		grant: grant{id: h.id, lease: h.lease, state: h.state},
 		wakes: h.seenWakes.Load(), next: next, force: force,
@@ -295,12 +295,12 @@ func (h *holder) mustYield() bool {
 	}
 	held := time.Since(h.since)
 	misplaced := h.state.slow() != h.inSlowQueue
-	return !h.trusted() || held > MaxSlice || held > crowdedSlice && h.crowded() && (misplaced || !h.alone())
+	return !h.trusted() || held > MaxSlice || held > crowdedSlice && h.crowded() && (misplaced || !h.nothingToStart())
 }
 
-// alone reports whether the holder has no work beyond the attempts in flight, so that yielding
+// nothingToStart reports whether the holder has no work beyond the attempts in flight, so that yielding
 // would free its worker no sooner than releasing.
-func (h *holder) alone() bool { return !h.moreDue && len(h.ready) == 0 }
+func (h *holder) nothingToStart() bool { return !h.moreDue && len(h.ready) == 0 }
 
 // yield starts nothing more, waits until what is in flight is logged, and hands the lane on.
 func (h *holder) yield(ctx context.Context) error {
@@ -318,10 +318,10 @@ func (h *holder) yield(ctx context.Context) error {
 	}
 	ctx = context.WithoutCancel(ctx)
 	if err := h.report(ctx); err != nil {
-		h.fault(err)
+		h.pauseAfterFault(err)
 	}
 	// If this fails too, the lease runs out.
-	_, err := h.leases.release(h.releasing(time.Now(), true))
+	_, err := h.leases.release(h.releaseRequest(time.Now(), true))
 	return err
 }
 

@@ -33,8 +33,8 @@ const (
 type leases struct {
 	db       *db.DB
 	node     int64
-	acquires group.Group[*call[grant]]
-	releases group.Group[*call[release]]
+	acquires group.Group[*waiter[grant]]
+	releases group.Group[*waiter[release]]
 }
 
 // grant is a lane's lease, with the state that goes from holder to holder.
@@ -43,8 +43,8 @@ type grant struct {
 	state     state
 }
 
-// marks are a lane's counters of wake-ups and of changes.
-type marks struct{ wakes, version int64 }
+// counters are a lane's counters of wake-ups and of changes.
+type counters struct{ wakes, version int64 }
 
 type release struct {
 	grant
@@ -57,34 +57,34 @@ type release struct {
 	done  bool
 }
 
-// call is one lane's part in a grouped statement.
-type call[T any] struct {
+// waiter is one lane's part in a grouped statement.
+type waiter[T any] struct {
 	value T
 	err   chan error
 }
 
-func do[T any](g *group.Group[*call[T]], value T) (T, error) {
-	c := &call[T]{value: value, err: make(chan error, 1)}
-	g.Add(c)
-	err := <-c.err
-	return c.value, err
+func runInGroup[T any](g *group.Group[*waiter[T]], value T) (T, error) {
+	w := &waiter[T]{value: value, err: make(chan error, 1)}
+	g.Add(w)
+	err := <-w.err
+	return w.value, err
 }
 
 // grouped turns a statement over many lanes into a Group's Run. If it panics, each lane gets a
 // statement of its own, so that only the one at fault fails.
-func grouped[T any](log *slog.Logger, statement func(context.Context, []*T) error) func([]*call[T]) {
-	return func(calls []*call[T]) {
+func grouped[T any](log *slog.Logger, statement func(context.Context, []*T) error) func([]*waiter[T]) {
+	return func(waiters []*waiter[T]) {
 		ctx := context.Background()
-		asked := db.Column(calls, func(c *call[T]) T { return c.value })
+		asked := db.Column(waiters, func(w *waiter[T]) T { return w.value })
 		err := contain.Run(log, "a statement for lanes", func() error {
-			return statement(ctx, db.Column(calls, func(c *call[T]) *T { return &c.value }))
+			return statement(ctx, db.Column(waiters, func(w *waiter[T]) *T { return &w.value }))
 		})
-		for i, c := range calls {
-			if errors.Is(err, contain.ErrPanic) && len(calls) > 1 {
-				c.value = asked[i]
-				grouped(log, statement)(calls[i : i+1])
+		for i, w := range waiters {
+			if errors.Is(err, contain.ErrPanic) && len(waiters) > 1 {
+				w.value = asked[i]
+				grouped(log, statement)(waiters[i : i+1])
 			} else {
-				c.err <- err
+				w.err <- err
 			}
 		}
 	}
@@ -98,7 +98,7 @@ func newLeases(d *db.DB, log *slog.Logger, node int64) *leases {
 }
 
 // acquire returns a grant whose lease is 0 if the lane is held or gone.
-func (l *leases) acquire(id int64) (grant, error) { return do(&l.acquires, grant{id: id}) }
+func (l *leases) acquire(id int64) (grant, error) { return runInGroup(&l.acquires, grant{id: id}) }
 
 var acquireLanes = db.IndexQuery{SQL: `
 	UPDATE sealpost.lanes
@@ -108,11 +108,11 @@ var acquireLanes = db.IndexQuery{SQL: `
 
 func (l *leases) acquireAll(ctx context.Context, grants []*grant) error {
 	return acquireLanes.Run(ctx, l.db, func(rows pgx.Rows) error {
-		var place int
+		var ordinal int
 		var g grant
-		err := rows.Scan(&place, &g.lease, &g.state)
+		err := rows.Scan(&ordinal, &g.lease, &g.state)
 		if err == nil {
-			grants[place-1].lease, grants[place-1].state = g.lease, g.state
+			grants[ordinal-1].lease, grants[ordinal-1].state = g.lease, g.state
 		}
 		return err
 	}, db.Column(grants, func(g *grant) int64 { return g.id }), l.node)
@@ -124,16 +124,16 @@ var renewLanes = db.IndexQuery{SQL: `
 	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
 	RETURNING subscription_id, wakes, version`}
 
-// renew extends the leases that are still valid, saves their state and returns their marks.
-func (l *leases) renew(ctx context.Context, grants []grant) (map[int64]marks, error) {
-	renewed := map[int64]marks{}
+// renew extends the leases that are still valid, saves their state and returns their counters.
+func (l *leases) renew(ctx context.Context, grants []grant) (map[int64]counters, error) {
+	renewed := map[int64]counters{}
 	// In small parts, because publishes wait for these rows.
 	for len(grants) > 0 {
 		part := grants[:min(len(grants), 100)]
 		grants = grants[len(part):]
 		err := renewLanes.Run(ctx, l.db, func(rows pgx.Rows) error {
 			var id int64
-			var m marks
+			var m counters
 			err := rows.Scan(&id, &m.wakes, &m.version)
 			renewed[id] = m
 			return err
@@ -156,7 +156,7 @@ func (g grant) stateJSON() []byte {
 // release reports whether the lease has ended. It has not if the lane was woken after the
 // holder's last look, or if the lease was lost before.
 func (l *leases) release(r release) (bool, error) {
-	r, err := do(&l.releases, r)
+	r, err := runInGroup(&l.releases, r)
 	return r.done && err == nil, err
 }
 

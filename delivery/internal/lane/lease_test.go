@@ -40,12 +40,12 @@ const addLanes = `
 // believer is a job that took a lease, and may not know that it has lost it.
 type believer struct {
 	grant
-	node   *leases
-	wakes  int64
-	looked bool
+	node    *leases
+	wakes   int64
+	fetched bool
 }
 
-// The model runs the real statements in any order. Work is a count per lane, which only a look
+// The model runs the real statements in any order. Work is a count per lane, which only a fetch
 // under the valid lease takes away.
 func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 	const lanes = 2
@@ -77,16 +77,16 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 			}
 		}
 		drop := func(b *believer) { believers = slices.DeleteFunc(believers, func(o *believer) bool { return o == b }) }
-		look := func(b *believer) {
+		fetch := func(b *believer) {
 			got := must(loader.load(anyDue, load{id: b.id}))
 			if got.lease != b.lease {
 				drop(b)
 				return
 			}
-			b.wakes, b.looked, work[b.id] = got.marks.wakes, true, 0
+			b.wakes, b.fetched, work[b.id] = got.counters.wakes, true, 0
 		}
 		letGo := func(b *believer, force bool) {
-			if b.looked && must(b.node.release(release{grant: b.grant, wakes: b.wakes, force: force})) {
+			if b.fetched && must(b.node.release(release{grant: b.grant, wakes: b.wakes, force: force})) {
 				faulted[b.id] = force
 				drop(b)
 			}
@@ -121,7 +121,7 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 					faulted[id] = true
 				}
 			},
-			"look":    withBeliever(look),
+			"fetch":   withBeliever(fetch),
 			"release": withBeliever(func(b *believer) { letGo(b, false) }),
 			"yield":   withBeliever(func(b *believer) { letGo(b, true) }),
 			"die":     withBeliever(drop),
@@ -156,7 +156,7 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 			acquire(nodes[0], id)
 		}
 		for _, b := range slices.Clone(believers) {
-			look(b)
+			fetch(b)
 		}
 		for id, left := range work {
 			if left > 0 {

@@ -48,7 +48,7 @@ type item struct {
 }
 
 // load is a lane's request for work, and then the answer. All of it comes from one snapshot, so
-// the items include everything that the wake-ups counted in marks announced.
+// the items include everything that the wake-ups counted in counters announced.
 type load struct {
 	id      int64
 	limit   int
@@ -57,7 +57,7 @@ type load struct {
 	inline  int     // the largest data to read with its item
 
 	lease     int64
-	marks     marks
+	counters  counters
 	nextRetry time.Duration // 0 if none is waiting
 	items     []*item
 }
@@ -66,7 +66,7 @@ type load struct {
 const gentleBatch = 64
 
 type loader struct {
-	groups [modes]group.Group[*call[load]]
+	groups [modes]group.Group[*waiter[load]]
 }
 
 // newLoader returns a loader for the lanes of slow receivers, or for the others. Receivers that
@@ -79,7 +79,7 @@ func newLoader(d *db.DB, log *slog.Logger, slow bool) *loader {
 		if slow {
 			l.groups[m].Limit = gentleBatch
 		}
-		l.groups[m].Weight = func(c *call[load]) int { return 1 + c.value.limit }
+		l.groups[m].Weight = func(w *waiter[load]) int { return 1 + w.value.limit }
 		l.groups[m].Run = grouped(log, func(ctx context.Context, loads []*load) error {
 			return loadAll(ctx, d, statement, loads)
 		})
@@ -87,7 +87,7 @@ func newLoader(d *db.DB, log *slog.Logger, slow bool) *loader {
 	return &l
 }
 
-func (l *loader) load(m mode, request load) (load, error) { return do(&l.groups[m], request) }
+func (l *loader) load(m mode, request load) (load, error) { return runInGroup(&l.groups[m], request) }
 
 const (
 	pending   = `SELECT * FROM sealpost.queue WHERE subscription_id = w.id AND `
@@ -107,14 +107,14 @@ var picks = [modes]string{
 }
 
 const loadBefore = `
-	SELECT w.place, coalesce(l.lease, 0), l.wakes, l.version, l.next_retry,
+	SELECT w.ordinal, coalesce(l.lease, 0), l.wakes, l.version, l.next_retry,
 		q.seq, q.event_id, q.attempt_count, q.tries, q.urgent, q.next_attempt_at - now(),
 		q.event, e.account, e.trace_parent, e.trace_state, e.is_test, octet_length(e.data),
 		CASE WHEN octet_length(e.data) <= w.inline THEN e.data END
 	FROM (
-		SELECT id, lim, after, top, claimed::bigint[], inline, place
+		SELECT id, lim, after, top, claimed::bigint[], inline, ordinal
 		FROM unnest($1::bigint[], $2::int[], $3::bigint[], $4::bigint[], $5::text[], $6::int[])
-			WITH ORDINALITY u (id, lim, after, top, claimed, inline, place) OFFSET 0) w
+			WITH ORDINALITY u (id, lim, after, top, claimed, inline, ordinal) OFFSET 0) w
 	CROSS JOIN LATERAL (
 		SELECT lease, wakes, version, (
 			SELECT next_attempt_at - now() FROM sealpost.queue
@@ -127,23 +127,23 @@ const loadAfter = `) q ON true
 
 func loadAll(ctx context.Context, d *db.DB, statement db.IndexQuery, loads []*load) error {
 	var (
-		place, lease, wakes, version int64
-		nextRetry, dueIn             pgtype.Interval
-		seq, attempts, tries, size   pgtype.Int8
-		eventID                      pgtype.UUID
-		urgent, isTest               pgtype.Bool
-		name, account, traceParent   pgtype.Text
-		traceState                   pgtype.Text
-		data                         []byte
+		ordinal, lease, wakes, version int64
+		nextRetry, dueIn               pgtype.Interval
+		seq, attempts, tries, size     pgtype.Int8
+		eventID                        pgtype.UUID
+		urgent, isTest                 pgtype.Bool
+		name, account, traceParent     pgtype.Text
+		traceState                     pgtype.Text
+		data                           []byte
 	)
-	targets := []any{&place, &lease, &wakes, &version, &nextRetry,
+	targets := []any{&ordinal, &lease, &wakes, &version, &nextRetry,
 		&seq, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &traceState, &isTest, &size, &data}
 	return statement.Run(ctx, d, func(rows pgx.Rows) error {
 		if err := rows.Scan(targets...); err != nil {
 			return err
 		}
-		l := loads[place-1]
-		l.lease, l.marks, l.nextRetry = lease, marks{wakes, version}, duration(nextRetry)
+		l := loads[ordinal-1]
+		l.lease, l.counters, l.nextRetry = lease, counters{wakes, version}, duration(nextRetry)
 		if size.Valid {
 			l.items = append(l.items, &item{
 				Event: outgoing.Event{ID: eventID.Bytes, Name: name.String, Account: account.String},

@@ -24,13 +24,13 @@ const gatherFor = 10 * time.Millisecond
 // result is an attempt on its way into the log.
 type result struct {
 	attempt.Result
-	item     *item
-	holder   *holder
-	socket   *claim
-	status   string
-	wait     time.Duration
-	hurry    bool // its lane starts nothing until it is logged
-	disables bool
+	item       *item
+	holder     *holder
+	socket     *socketClaim
+	status     string
+	wait       time.Duration
+	blocksLane bool // its lane starts nothing until it is logged
+	disables   bool
 	// withdrawn means that it was not sent because the subscription changed first.
 	withdrawn bool
 	panicked  bool
@@ -44,14 +44,14 @@ type recorder struct {
 	group  group.Group[*result]
 	// timeouts takes the slow failures, which come in herds.
 	timeouts group.Group[*result]
-	hurry    chan struct{}
+	flush    chan struct{}
 	ctx      context.Context
 	stop     context.CancelFunc
 	stopped  <-chan struct{}
 }
 
 func newRecorder(d *db.DB, logger *slog.Logger) *recorder {
-	rec := &recorder{db: d, logger: logger, hurry: make(chan struct{}, 1)}
+	rec := &recorder{db: d, logger: logger, flush: make(chan struct{}, 1)}
 	rec.ctx, rec.stop = context.WithCancel(context.Background())
 	rec.stopped = rec.ctx.Done()
 	rec.group.Limit, rec.group.Run = 1000, rec.recordAndGather
@@ -64,18 +64,18 @@ func (rec *recorder) add(r *result) {
 		rec.timeouts.Add(r)
 		return
 	}
-	hurry := r.hurry
+	blocksLane := r.blocksLane
 	rec.group.Add(r)
-	if hurry {
+	if blocksLane {
 		select {
-		case rec.hurry <- struct{}{}:
+		case rec.flush <- struct{}{}:
 		default:
 		}
 	}
 }
 
 func (rec *recorder) record(batch []*result) {
-	rec.insist(batch)
+	rec.writeWithRetries(batch)
 	for _, r := range batch {
 		r.holder.inbox.put(func(m *mail) { m.logged = append(m.logged, r) })
 	}
@@ -86,26 +86,26 @@ func (rec *recorder) recordAndGather(batch []*result) {
 	rec.record(batch)
 	if len(batch) < rec.group.Limit {
 		select {
-		case <-rec.hurry:
+		case <-rec.flush:
 		case <-time.After(gatherFor - time.Since(start)):
 		}
 	}
 }
 
-// insist writes until it succeeds: the request has been made, and must not be made again only
+// writeWithRetries writes until it succeeds: the request has been made, and must not be made again only
 // because the database is away. Writing twice is harmless.
-func (rec *recorder) insist(batch []*result) {
+func (rec *recorder) writeWithRetries(batch []*result) {
 	for {
 		err := contain.Run(rec.logger, "logging attempts", func() error { return rec.write(batch) })
 		switch {
 		case err == nil:
 			return
-		case isPassing(err):
+		case isTransient(err):
 			if !clock.Sleep(rec.ctx, retryAfterFault) {
 				return
 			}
 		case len(batch) > 1:
-			rec.insist(batch[:len(batch)/2])
+			rec.writeWithRetries(batch[:len(batch)/2])
 			batch = batch[len(batch)/2:]
 		default:
 			h := batch[0].holder
@@ -124,9 +124,9 @@ const (
 			$8::boolean[], $9::timestamptz[], $10::int[], $11::int[], $12::boolean[], $13::boolean[], $14::bytea[],
 			$15::bytea[], $16::text[], $17::text[]) WITH ORDINALITY
 			r (lease, space_id, subscription_id, event_id, number, status, wait, was_urgent, started_at, duration_ms,
-				response_status, truncated, raw, headers, body, error_code, error_message, place)
+				response_status, truncated, raw, headers, body, error_code, error_message, ordinal)
 		WHERE lease = ANY (ARRAY(SELECT lease FROM sealpost.lanes WHERE subscription_id = ANY ($3::bigint[])))),`
-	itsRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
+	resultMatchesRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
 		AND d.attempt_count = r.number - 1`
 	logAttempts = `
 	attempted AS (
@@ -135,13 +135,13 @@ const (
 		SELECT space_id, event_id, subscription_id, number, started_at, duration_ms,
 			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, '')
 		FROM applied)
-	SELECT ARRAY(SELECT place FROM applied)`
+	SELECT ARRAY(SELECT ordinal FROM applied)`
 )
 
 // A delivery that was retried by hand while in flight stays due.
 var recordPending = db.IndexQuery{SQL: fenced + `
 	finished AS (
-		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + itsRow + `
+		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + resultMatchesRow + `
 		RETURNING r.*, d.seq, d.created_at, d.event),
 	moved AS (
 		INSERT INTO sealpost.deliveries (space_id, event_id, subscription_id, seq, created_at, event,
@@ -153,7 +153,7 @@ var recordPending = db.IndexQuery{SQL: fenced + `
 		SET attempt_count = r.number, tries = d.tries + 1, last_response_status = nullif(r.response_status, 0),
 			urgent = d.urgent AND NOT r.was_urgent,
 			next_attempt_at = now() + CASE WHEN d.urgent AND NOT r.was_urgent THEN 0 ELSE r.wait END * interval '1 microsecond'
-		FROM result r WHERE r.status = 'pending' AND ` + itsRow + `
+		FROM result r WHERE r.status = 'pending' AND ` + resultMatchesRow + `
 		RETURNING r.*, d.seq, d.created_at, d.event),
 	applied AS (SELECT * FROM finished UNION ALL SELECT * FROM delayed),` + logAttempts}
 
@@ -163,7 +163,7 @@ var recordSkipped = db.IndexQuery{SQL: fenced + `
 		UPDATE sealpost.deliveries d
 		SET attempt_count = r.number, last_response_status = nullif(r.response_status, 0),
 			status = CASE WHEN r.status = 'pending' THEN d.status ELSE r.status END
-		FROM result r WHERE ` + itsRow + ` RETURNING r.*),` + logAttempts}
+		FROM result r WHERE ` + resultMatchesRow + ` RETURNING r.*),` + logAttempts}
 
 func (rec *recorder) write(batch []*result) error {
 	ctx := rec.ctx
@@ -177,12 +177,12 @@ func (rec *recorder) write(batch []*result) error {
 		if rest == nil {
 			return nil
 		}
-		var places []int64
-		if err := statement.Run(ctx, rec.db, func(rows pgx.Rows) error { return rows.Scan(&places) }, columns(rest)...); err != nil {
+		var ordinals []int64
+		if err := statement.Run(ctx, rec.db, func(rows pgx.Rows) error { return rows.Scan(&ordinals) }, columns(rest)...); err != nil {
 			return err
 		}
-		for _, place := range places {
-			rest[place-1].applied = true
+		for _, ordinal := range ordinals {
+			rest[ordinal-1].applied = true
 		}
 	}
 	if !slices.ContainsFunc(batch, func(r *result) bool { return !r.applied }) {

@@ -36,7 +36,7 @@ type reports struct {
 }
 
 // note takes in a result that has been logged.
-func (r *reports) note(logged *result) {
+func (r *reports) addLogged(logged *result) {
 	if logged.disables {
 		r.unlogged--
 	} else if logged.status == Failed && !logged.item.isTest {

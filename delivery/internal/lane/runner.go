@@ -2,7 +2,7 @@
 // at most one holder across all nodes: the job with its lease. That makes the in-flight cap, the
 // rate limit, ordering and the circuit breaker plain code in one goroutine.
 //
-// holder.go is that goroutine. It takes the lease (lease.go), reads what is due (look.go), makes
+// holder.go is that goroutine. It takes the lease (lease.go), reads what is due (fetch.go), makes
 // the attempts (send.go), judges their results (state.go) and logs them (record.go).
 package lane
 
@@ -112,9 +112,9 @@ func (r *Runner) Hold(ctx context.Context, id int64, queue string) (err error) {
 	r.mu.Lock()
 	r.holders[id] = h // may replace one that lost its lease and is winding down
 	r.mu.Unlock()
-	h.peers().Add(1)
+	h.heldInQueue().Add(1)
 	defer func() {
-		h.peers().Add(-1)
+		h.heldInQueue().Add(-1)
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.holders[id] == h {
@@ -183,7 +183,7 @@ func (r *Runner) snapshot() map[int64]*holder {
 	return maps.Clone(r.holders)
 }
 
-var readMarks = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
+var readCounters = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
 
 // poll wakes the holders whose lanes have moved on. A poll that fails is made up for by the next,
 // or by the next renewal.
@@ -192,12 +192,12 @@ func (r *Runner) poll(ctx context.Context) {
 	if len(holders) == 0 {
 		return
 	}
-	_ = readMarks.Run(ctx, r.cfg.DB, func(rows pgx.Rows) error {
+	_ = readCounters.Run(ctx, r.cfg.DB, func(rows pgx.Rows) error {
 		var id int64
-		var m marks
+		var m counters
 		err := rows.Scan(&id, &m.wakes, &m.version)
 		if err == nil {
-			holders[id].compare(m)
+			holders[id].wakeIfBehind(m)
 		}
 		return err
 	}, slices.Collect(maps.Keys(holders)))
@@ -223,7 +223,7 @@ func (r *Runner) keepRenewing(ctx context.Context) {
 		for id, h := range holders {
 			if m, ok := renewed[id]; ok {
 				h.extend(asked)
-				h.compare(m)
+				h.wakeIfBehind(m)
 			} else {
 				h.interrupt()
 			}

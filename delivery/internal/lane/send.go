@@ -30,11 +30,13 @@ func (h *holder) proven() bool {
 	return !stuck && h.state.Failures == 0 && time.Since(h.state.SucceededAt) < provenFor
 }
 
-func (h *holder) claim() claim { return claim{tenant: h.current.Space.Tenant, proven: h.proven()} }
+func (h *holder) socketClaim() socketClaim {
+	return socketClaim{tenant: h.current.Space.Tenant, proven: h.proven()}
+}
 
-// patience returns how long to wait for room that no answer brings.
-func (h *holder) patience() time.Duration {
-	if h.sockets.free(h.claim()) > 0 || h.proven() {
+// roomCheckInterval returns how long to wait for room that no answer brings.
+func (h *holder) roomCheckInterval() time.Duration {
+	if h.sockets.free(h.socketClaim()) > 0 || h.proven() {
 		return growEvery
 	}
 	return 10 * growEvery // there may be thousands of these
@@ -46,31 +48,31 @@ func (h *holder) hasRoom() bool {
 		// The one before must be logged too, or a crash would send it again after this one.
 		return len(h.claimed) == len(h.ready)
 	}
-	return h.sending == 0 || h.sending < h.window() && h.sockets.free(h.claim()) > 0
+	return h.sending == 0 || h.sending < h.window() && h.sockets.free(h.socketClaim()) > 0
 }
 
-// gate returns the time before which nothing may start.
-func (h *holder) gate() time.Time {
-	gate := h.notUntil
+// earliestStart returns the time before which nothing may start.
+func (h *holder) earliestStart() time.Time {
+	start := h.pausedUntil
 	if !h.byHand {
-		gate = latest(gate, h.state.HeldUntil)
+		start = latest(start, h.state.HeldUntil)
 	}
 	if pace := h.current.pace(); pace > 0 {
-		gate = latest(gate, h.state.StartedAt.Add(pace))
+		start = latest(start, h.state.StartedAt.Add(pace))
 	}
 	if h.state.failing() && !h.byHand {
-		gate = latest(gate, h.state.ProbeAt)
+		start = latest(start, h.state.ProbeAt)
 	}
-	return gate
+	return start
 }
 
-// open reports whether the subscription's status and the clock allow a start.
-func (h *holder) open() bool {
-	return h.current.sendable() && h.reports.disable == "" && !time.Now().Before(h.gate())
+// mayStartNow reports whether the subscription's status and the clock allow a start.
+func (h *holder) mayStartNow() bool {
+	return h.current.sendable() && h.reports.disable == "" && !time.Now().Before(h.earliestStart())
 }
 
 func (h *holder) growIfStuck(now time.Time) {
-	if h.current == nil || h.sending < h.window() || h.alone() || h.state.Failures > 0 {
+	if h.current == nil || h.sending < h.window() || h.nothingToStart() || h.state.Failures > 0 {
 		return
 	}
 	if now.Sub(latest(h.activeAt, h.grownAt)) >= growEvery {
@@ -84,14 +86,14 @@ func (h *holder) startReady() {
 	if len(h.ready) == 0 || h.target.Load() == nil {
 		return
 	}
-	if time.Since(h.lookedAt) >= readyLife {
+	if time.Since(h.fetchedAt) >= readyLife {
 		h.dropReady()
 	}
-	for len(h.ready) > 0 && h.open() && h.hasRoom() {
+	for len(h.ready) > 0 && h.mayStartNow() && h.hasRoom() {
 		r := &result{item: h.ready[0], holder: h}
 		if h.sending == 0 {
 			h.activeAt = time.Now()
-		} else if r.socket = h.sockets.take(h.claim()); r.socket == nil {
+		} else if r.socket = h.sockets.take(h.socketClaim()); r.socket == nil {
 			return
 		}
 		h.ready[0], h.ready = nil, h.ready[1:]
@@ -192,18 +194,18 @@ func (h *holder) finish(r *result) {
 		h.unclaim(it)
 		switch {
 		case r.panicked:
-			h.notUntil = time.Now().Add(linger)
+			h.pausedUntil = time.Now().Add(linger)
 		case r.OwnFault != "":
-			h.notUntil = time.Now().Add(retryAfterOwnFault)
+			h.pausedUntil = time.Now().Add(retryAfterOwnFault)
 		case !r.withdrawn:
-			h.notUntil = time.Now().Add(retryAfterFault)
+			h.pausedUntil = time.Now().Add(retryAfterFault)
 		}
 		return
 	}
 	h.activeAt = time.Now()
 	v := judge(r.Result, it.tries+1, it.target.Retry)
 	r.status, r.wait = v.status, v.wait
-	r.hurry = h.mode() != anyDue || v.gone
+	r.blocksLane = h.mode() != anyDue || v.gone
 
 	switch {
 	case it.isTest:
@@ -212,7 +214,7 @@ func (h *holder) finish(r *result) {
 		}
 	case it.target.JudgedSince.Equal(h.current.JudgedSince): // else it speaks of an earlier URL
 		wasFailing := h.state.failing()
-		if reason := h.state.note(r.Result, v, it.isProbe, h.current.MaxInFlight); reason != "" {
+		if reason := h.state.applyResult(r.Result, v, it.isProbe, h.current.MaxInFlight); reason != "" {
 			h.reports.disable, r.disables = reason, true
 			h.reports.unlogged++
 		}

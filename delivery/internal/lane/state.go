@@ -119,7 +119,7 @@ func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
 }
 
 // note takes in an attempt's result, and returns a reason if the subscription must be disabled.
-func (s *state) note(r attempt.Result, v verdict, wasProbe bool, maxInFlight int) (disable string) {
+func (s *state) applyResult(r attempt.Result, v verdict, wasProbe bool, maxInFlight int) (disable string) {
 	now := r.StartedAt.Add(r.Duration)
 	s.LastDuration = r.Duration
 	if r.Succeeded() {

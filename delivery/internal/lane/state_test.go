@@ -50,20 +50,20 @@ func TestRetryAfterLengthensTheWaitUpToTheCap(t *testing.T) {
 func TestTheBreakerTripsAtTwentyAndProbesUpToAMinuteApart(t *testing.T) {
 	var s state
 	for range 19 {
-		s.note(answer(500, noon), verdict{}, false, 32)
+		s.applyResult(answer(500, noon), verdict{}, false, 32)
 	}
 	if s.failing() {
 		t.Fatal("failing after 19")
 	}
 	var gaps []time.Duration
 	for _, wasProbe := range []bool{false, false, true, true, true, true, true, true, true} {
-		s.note(answer(500, noon), verdict{}, wasProbe, 32)
+		s.applyResult(answer(500, noon), verdict{}, wasProbe, 32)
 		gaps = append(gaps, s.ProbeAt.Sub(noon))
 	}
 	if got := fmt.Sprint(gaps); got != "[1s 1s 2s 4s 8s 16s 32s 1m0s 1m0s]" {
 		t.Errorf("gaps: %s", got)
 	}
-	if s.note(answer(204, noon), verdict{}, true, 32); s.failing() || !s.ProbeAt.IsZero() {
+	if s.applyResult(answer(204, noon), verdict{}, true, 32); s.failing() || !s.ProbeAt.IsZero() {
 		t.Errorf("after a success: %+v", s)
 	}
 }
@@ -74,7 +74,7 @@ func TestOnlyAnUnbrokenRunOfFiveDaysDisables(t *testing.T) {
 		status, hour int
 		disables     bool
 	}{{500, 0, false}, {500, 119, false}, {200, 119, false}, {500, 121, false}, {500, 240, false}, {500, 241, true}} {
-		reason := s.note(answer(step.status, noon.Add(time.Duration(step.hour)*time.Hour)), verdict{}, false, 32)
+		reason := s.applyResult(answer(step.status, noon.Add(time.Duration(step.hour)*time.Hour)), verdict{}, false, 32)
 		if (reason != "") != step.disables {
 			t.Errorf("%+v gave the reason %q", step, reason)
 		}
@@ -83,16 +83,16 @@ func TestOnlyAnUnbrokenRunOfFiveDaysDisables(t *testing.T) {
 
 func TestTheBudgetKeepsSharesForProvenLanesAndOtherTenants(t *testing.T) {
 	b := newBudget(16)
-	var taken []*claim
-	takeAll := func(c claim) (n int) {
+	var taken []*socketClaim
+	takeAll := func(c socketClaim) (n int) {
 		for socket := b.take(c); socket != nil; socket = b.take(c) {
 			taken = append(taken, socket)
 			n++
 		}
 		return n
 	}
-	got := fmt.Sprint(takeAll(claim{"a", false}), takeAll(claim{"b", false}), takeAll(claim{"c", false}),
-		takeAll(claim{"a", true}), takeAll(claim{"c", true}))
+	got := fmt.Sprint(takeAll(socketClaim{"a", false}), takeAll(socketClaim{"b", false}), takeAll(socketClaim{"c", false}),
+		takeAll(socketClaim{"a", true}), takeAll(socketClaim{"c", true}))
 	if got != "4 4 0 4 4" {
 		t.Errorf("sockets taken: %s", got)
 	}

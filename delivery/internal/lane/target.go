@@ -24,9 +24,9 @@ func (t *target) stopped() bool { return t.deleted || t.Status == subscriptions.
 
 func (t *target) sendable() bool { return t.Status == subscriptions.Active && !t.Suspended }
 
-// outside returns the events among items whose account the subscription has lost since they were
+// outsideAccounts returns the events among items whose account the subscription has lost since they were
 // published. They must not be sent: a key that lacks that account may control the URL by now.
-func (t *target) outside(items []*item) (events []ids.Long) {
+func (t *target) outsideAccounts(items []*item) (events []ids.Long) {
 	for _, it := range items {
 		if t.Accounts != nil && !it.isTest && !slices.Contains(t.Accounts, it.Account) {
 			events = append(events, it.ID)

@@ -68,9 +68,9 @@ type commitRows struct {
 	spaceIndex                 map[int64]int // space id → 1 + its index in the next three
 	spaceIDs, versions, counts []int64
 
-	events            []eventRow
-	pending, finished []deliveryRow
-	lanes             []deliveryRow // one delivery of each lane to wake
+	events          []eventRow
+	pending, unsent []deliveryRow
+	lanes           []deliveryRow // one delivery of each lane to wake
 }
 
 type eventRow struct {
@@ -115,7 +115,7 @@ func (c *commitRows) addEvent(e eventRow, woken map[int64]bool) {
 	for _, match := range e.matches {
 		d := deliveryRow{Match: match, event: e}
 		if match.FilterFault != "" || match.Status == subscriptions.Disabled {
-			c.finished = append(c.finished, d)
+			c.unsent = append(c.unsent, d)
 			continue
 		}
 		c.pending = append(c.pending, d)
@@ -155,10 +155,10 @@ func (c *commitRows) statement(node int64) (string, db.Args) {
 	if len(c.pending) > 0 {
 		sql.WriteString(`, queued AS (
 			INSERT INTO sealpost.queue (space_id, seq, event_id, created_at, event, subscription_id)
-			SELECT space_id, ` + number + `, event_id, created_at, event, subscription_id FROM ` + deliveryRows(&args, c.pending, "") + `)`)
+			SELECT space_id, ` + seqSQL + `, event_id, created_at, event, subscription_id FROM ` + deliveryRows(&args, c.pending, "") + `)`)
 	}
-	if len(c.finished) > 0 {
-		sql.WriteString(insertFinished(&args, c.finished))
+	if len(c.unsent) > 0 {
+		sql.WriteString(insertUnsent(&args, c.unsent))
 	}
 	sql.WriteString(` SELECT spaces, sealpost.wake_lanes(ARRAY(
 			SELECT lane FROM unnest(` +
@@ -168,13 +168,13 @@ func (c *commitRows) statement(node int64) (string, db.Args) {
 	return sql.String(), args
 }
 
-// number is an event's seq, in a query over accepted and a row with space_id and n, its offset.
-const number = `bases[array_position(spaces, space_id)] + n`
+// seqSQL is an event's seq, in a query over accepted and a row with space_id and n, its offset.
+const seqSQL = `bases[array_position(spaces, space_id)] + n`
 
 func insertEvents(args *db.Args, events []eventRow) string {
 	return `, stored AS (
 		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data)
-		SELECT space_id, ` + number + `, id, name, nullif(account, ''), nullif(key, ''),
+		SELECT space_id, ` + seqSQL + `, id, name, nullif(account, ''), nullif(key, ''),
 			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''), data
 		FROM accepted, unnest(` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.spaceID })) + `::bigint[], ` +
@@ -199,11 +199,11 @@ func insertKeys(args *db.Args, events []eventRow) string {
 		) k (space_id, key, event_id, digest) WHERE space_id = ANY (spaces))`
 }
 
-// insertFinished logs the deliveries that are never sent: skipped for a disabled subscription, or
+// insertUnsent logs the deliveries that are never sent: skipped for a disabled subscription, or
 // failed because its filter did, with the cause as their one attempt.
-func insertFinished(args *db.Args, rows []deliveryRow) string {
+func insertUnsent(args *db.Args, rows []deliveryRow) string {
 	faults := args.Add(db.Column(rows, func(d deliveryRow) string { return d.FilterFault })) + `::text[]`
-	return `, unsent AS (SELECT d.*, ` + number + ` AS seq FROM ` + deliveryRows(args, rows, faults) + `),
+	return `, unsent AS (SELECT d.*, ` + seqSQL + ` AS seq FROM ` + deliveryRows(args, rows, faults) + `),
 		logged AS (
 			INSERT INTO sealpost.deliveries (space_id, seq, event_id, created_at, event, subscription_id, status, attempt_count)
 			SELECT space_id, seq, event_id, created_at, event, subscription_id,

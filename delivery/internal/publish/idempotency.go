@@ -24,8 +24,8 @@ type key struct {
 	text    string
 }
 
-// claim is the event that has a key.
-type claim struct {
+// keyOwner is the event that has a key.
+type keyOwner struct {
 	eventID ids.Long
 	digest  []byte
 	by      *request // nil if it is stored already
@@ -59,40 +59,40 @@ func (p *Publisher) resolveKeys(ctx context.Context, batch []*request) error {
 	if texts == nil {
 		return nil
 	}
-	claims := map[key]claim{}
+	owners := map[key]keyOwner{}
 	if err := findKeys.Run(ctx, p.cfg.DB, func(rows pgx.Rows) error {
 		var k key
-		var c claim
+		var c keyOwner
 		err := rows.Scan(&k.spaceID, &k.text, &c.eventID, &c.digest)
-		claims[k] = c
+		owners[k] = c
 		return err
 	}, spaceIDs, texts); err != nil {
 		return err
 	}
 	for _, r := range batch {
 		if r.err == nil {
-			r.err = r.claimKeys(claims)
+			r.err = r.claimKeys(owners)
 		}
 	}
 	return nil
 }
 
-func (r *request) claimKeys(claims map[key]claim) error {
+func (r *request) claimKeys(owners map[key]keyOwner) error {
 	for i := range r.events {
 		e := &r.events[i]
 		if e.digest == nil {
 			continue
 		}
 		k := key{r.spaceID, e.IdempotencyKey}
-		earlier, taken := claims[k]
+		earlier, taken := owners[k]
 		switch {
 		case !taken || earlier.by != nil && earlier.by.err != nil:
 			if e.Repeat { // of an event that was erased since the last try
 				e.ID, e.Repeat = ids.NewLong(), false
 			}
-			claims[k] = claim{eventID: e.ID, digest: e.digest, by: r}
+			owners[k] = keyOwner{eventID: e.ID, digest: e.digest, by: r}
 		case earlier.by != nil && earlier.by != r:
-			return errAgain
+			return errKeyInSameCommit
 		case !bytes.Equal(earlier.digest, e.digest):
 			return &conflictError{Index: i}
 		default:

@@ -24,8 +24,8 @@ const (
 
 var errLeaseLost = errors.New("the lease was lost")
 
-// isPassing reports whether err needs no log line of its own: the sweep reports the database.
-func isPassing(err error) bool {
+// isTransient reports whether err needs no log line of its own: the sweep reports the database.
+func isTransient(err error) bool {
 	return errors.Is(err, errLeaseLost) || errors.Is(err, context.Canceled) || db.Unavailable(err)
 }
 
@@ -43,12 +43,12 @@ func (h *holder) mode() mode {
 
 // wantsWork reports whether a look could find something to start now.
 func (h *holder) wantsWork() bool {
-	return h.moreDue && len(h.ready) == 0 && h.open() && h.hasRoom()
+	return h.moreDue && len(h.ready) == 0 && h.mayStartNow() && h.hasRoom()
 }
 
-// look reads the lane's marks, the subscription if it has changed, and as much due work as could
+// fetch reads the lane's counters, the subscription if it has changed, and as much due work as could
 // start soon.
-func (h *holder) look(ctx context.Context) error {
+func (h *holder) fetch(ctx context.Context) error {
 	loader := h.loader
 	if h.state.slow() && !h.proven() {
 		loader = h.slowLoader
@@ -67,10 +67,10 @@ func (h *holder) look(ctx context.Context) error {
 			h.interrupt()
 			return errLeaseLost
 		}
-		h.seenWakes.Store(got.marks.wakes)
-		h.seenVersion.Store(got.marks.version)
-		if h.current == nil || got.marks.version != h.current.version {
-			if err := h.retarget(ctx, got.marks.version); err != nil {
+		h.seenWakes.Store(got.counters.wakes)
+		h.seenVersion.Store(got.counters.version)
+		if h.current == nil || got.counters.version != h.current.version {
+			if err := h.reloadTarget(ctx, got.counters.version); err != nil {
 				return err
 			}
 			continue
@@ -81,19 +81,19 @@ func (h *holder) look(ctx context.Context) error {
 				return err
 			}
 		}
-		if outside := h.current.outside(got.items); outside != nil {
+		if outside := h.current.outsideAccounts(got.items); outside != nil {
 			h.target.Store(nil) // so that the next step looks again
 			return SkipOutside(ctx, h.cfg.DB, h.id, h.current.version, outside)
 		}
 		h.target.Store(h.current)
-		h.accept(m, got, asked)
+		h.takeFetched(m, got, asked)
 		return nil
 	}
 }
 
 func (h *holder) nextLoad() (mode, load) {
 	request := load{id: h.id, after: h.after, inline: inlineUnproven}
-	if h.current == nil || len(h.ready) > 0 || !h.open() || !h.hasRoom() {
+	if h.current == nil || len(h.ready) > 0 || !h.mayStartNow() || !h.hasRoom() {
 		return anyDue, request
 	}
 	m := h.mode()
@@ -103,7 +103,7 @@ func (h *holder) nextLoad() (mode, load) {
 		request.inline = inlineProven
 	}
 	if m == anyDue {
-		request.limit = max(1, h.batch, min(h.window()-h.sending, 1+h.sockets.free(h.claim())))
+		request.limit = max(1, h.batch, min(h.window()-h.sending, 1+h.sockets.free(h.socketClaim())))
 		if pace := h.current.pace(); pace > 0 {
 			request.limit = min(request.limit, 1+int(readyLife/2/pace))
 		}
@@ -111,24 +111,24 @@ func (h *holder) nextLoad() (mode, load) {
 	return m, request
 }
 
-// accept takes in what a look found.
-func (h *holder) accept(m mode, got load, asked time.Time) {
+// takeFetched takes in what a look found.
+func (h *holder) takeFetched(m mode, got load, asked time.Time) {
 	if got.limit == 0 {
 		return
 	}
 	// A lane that used up its last batch quickly reads further ahead.
 	h.batch /= 2
-	if len(got.items) >= got.limit && asked.Sub(h.lookedAt) < readyLife/4 && h.proven() {
+	if len(got.items) >= got.limit && asked.Sub(h.fetchedAt) < readyLife/4 && h.proven() {
 		h.batch = min(2*got.limit, maxReadAhead)
 	} else if len(got.items) < got.limit {
 		h.batch = min(got.limit, max(h.batch, 2*len(got.items)))
 	}
-	h.lookedAt, h.nextDue = time.Now(), time.Time{}
+	h.fetchedAt, h.nextDue = time.Now(), time.Time{}
 	if got.nextRetry > 0 {
-		h.nextDue = h.lookedAt.Add(got.nextRetry)
+		h.nextDue = h.fetchedAt.Add(got.nextRetry)
 	}
 	if m == head && len(got.items) == 1 && got.items[0].dueIn > 0 {
-		h.nextDue, got.items = h.lookedAt.Add(got.items[0].dueIn), nil
+		h.nextDue, got.items = h.fetchedAt.Add(got.items[0].dueIn), nil
 	}
 	h.moreDue = len(got.items) >= got.limit
 	h.byHand = slices.ContainsFunc(got.items, func(it *item) bool { return it.urgent })
@@ -160,8 +160,8 @@ func alternate(items []*item) []*item {
 	return mixed
 }
 
-// retarget reads the subscription, which is at least as new as version.
-func (h *holder) retarget(ctx context.Context, version int64) error {
+// reloadTarget reads the subscription, which is at least as new as version.
+func (h *holder) reloadTarget(ctx context.Context, version int64) error {
 	h.target.Store(nil)
 	route, err := h.cfg.Subscriptions.Route(ctx, h.id)
 	t := &target{Route: route, version: version, deleted: fault.Is(err, fault.NotFound)}
