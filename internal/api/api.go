@@ -40,7 +40,7 @@ type Config struct {
 	Limits      Limits
 	// Logger defaults to slog's. Each request is a line at the debug level.
 	Logger *slog.Logger
-	// Observe, if set, is called after each call of a route under /v1, with the route's pattern.
+	// Observe, if set, is called after each request to a route under /v1, with the route's pattern.
 	Observe func(method, route string, status int, took time.Duration)
 }
 
@@ -59,7 +59,7 @@ type Limits struct {
 	// BodyMemory is how many bytes of large bodies may be in memory at once: 32 MiB.
 	// Large replies may take twice that.
 	BodyMemory int
-	// Timeout is how long a call may take once its body is read: 10 s.
+	// Timeout is how long a request may take once its body is read: 10 s.
 	Timeout time.Duration
 }
 
@@ -172,7 +172,7 @@ func (h *Handler) noRoute(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	h.serve(w, r, &route{scope: access.AnyKey, operation: operation{tenant: tenantOptional}},
-		func(*call) error { return refusal })
+		func(*request) error { return refusal })
 }
 
 // routeFault says why no route took r, and sets Allow if only its method was wrong.

@@ -20,25 +20,25 @@ var errOverloaded = fault.Busy("this node has too much work at once; try again s
 
 // readBody returns the body as UTF-8, inflated if it came with gzip. It stops reading as soon as it
 // knows that the text is longer than limit; UTF-16 may take twice as many bytes on the way.
-func (c *call) readBody(limit int) ([]byte, error) {
-	compressed, err := gzipped(c.r.Header)
+func (req *request) readBody(limit int) ([]byte, error) {
+	compressed, err := gzipped(req.r.Header)
 	if err != nil {
 		return nil, err
 	}
 	var body []byte
-	switch declared := c.r.ContentLength; { // -1 if unknown
+	switch declared := req.r.ContentLength; { // -1 if unknown
 	case compressed && declared <= int64(longestGzip(2*limit)):
-		body, err = c.readLarge(&inflater{wire: gzipWire{body: c.r.Body}}, -1, limit)
+		body, err = req.readLarge(&inflater{wire: gzipWire{body: req.r.Body}}, -1, limit)
 	case declared > 2*int64(limit):
 		err = tooLarge(limit)
 	case declared >= 0 && declared <= smallBody:
-		body, err = fill(c.r.Body, nil, int(declared))
+		body, err = fill(req.r.Body, nil, int(declared))
 	default:
-		body, err = c.readLarge(c.r.Body, int(declared), limit)
+		body, err = req.readLarge(req.r.Body, int(declared), limit)
 	}
 	if err != nil {
-		if fault.Is(err, fault.TooLarge) && c.r.ProtoMajor == 1 {
-			c.w.Header().Set("Connection", "close") // or net/http would read on before it answers
+		if fault.Is(err, fault.TooLarge) && req.r.ProtoMajor == 1 {
+			req.w.Header().Set("Connection", "close") // or net/http would read on before it answers
 		}
 		return nil, err
 	}
@@ -53,7 +53,7 @@ func (c *call) readBody(limit int) ([]byte, error) {
 }
 
 // readLarge reads a body that may need the budget. Declared is its length, or -1.
-func (c *call) readLarge(source io.Reader, declared, limit int) ([]byte, error) {
+func (req *request) readLarge(source io.Reader, declared, limit int) ([]byte, error) {
 	body, err := fill(source, nil, 2)
 	if err != nil || len(body) < 2 {
 		return body, err
@@ -67,45 +67,45 @@ func (c *call) readLarge(source io.Reader, declared, limit int) ([]byte, error) 
 		return nil, tooLarge(limit)
 	}
 	if declared >= 0 {
-		if err := c.reserve(declared); err != nil {
+		if err := req.reserve(declared); err != nil {
 			return nil, err
 		}
 		return fill(source, body, declared)
 	}
 	for size := min(smallBody, most+1); ; size = min(2*size, most+1) {
 		if body, err = fill(source, body, size); err != nil || len(body) < size {
-			c.keep(size)
+			req.shrinkReservation(size)
 			return body, err
 		}
 		if len(body) > most {
 			return nil, tooLarge(limit)
 		}
 		// All at once: requests that each held a part could wait on one another.
-		if c.reserved == 0 {
-			if err := c.reserve(most); err != nil {
+		if req.reserved == 0 {
+			if err := req.reserve(most); err != nil {
 				return nil, err
 			}
 		}
 	}
 }
 
-// reserve waits for n bytes of the body budget, which the call holds until it ends. Meanwhile the
+// reserve waits for n bytes of the body budget, which the request holds until it ends. Meanwhile the
 // body waits in the network, not in memory.
-func (c *call) reserve(n int) error {
-	ctx, cancel := context.WithTimeout(c.r.Context(), c.h.cfg.Limits.Timeout/2)
+func (req *request) reserve(n int) error {
+	ctx, cancel := context.WithTimeout(req.r.Context(), req.h.cfg.Limits.Timeout/2)
 	defer cancel()
-	if !c.h.bodyMemory.wait(ctx, c.owner, n) {
+	if !req.h.bodyMemory.wait(ctx, req.owner, n) {
 		return errOverloaded
 	}
-	c.reserved = n
+	req.reserved = n
 	return nil
 }
 
-// keep gives back all but n bytes of what the call reserved before it knew its body's length.
-func (c *call) keep(n int) {
-	if c.reserved > n {
-		c.h.bodyMemory.give(c.owner, c.reserved-n)
-		c.reserved = n
+// shrinkReservation gives back all but n bytes of what the request reserved before it knew its body's length.
+func (req *request) shrinkReservation(n int) {
+	if req.reserved > n {
+		req.h.bodyMemory.give(req.owner, req.reserved-n)
+		req.reserved = n
 	}
 }
 

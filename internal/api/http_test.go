@@ -218,7 +218,7 @@ func TestOneTenantsSlowRequestsOverloadOnlyItself(t *testing.T) {
 	}
 	other.Publish(t, "a", "1")
 	check(t, slow.Close())
-	testkit.Eventually(t, "a free place", func() bool { return n.acme.Do(t, "GET", "/v1/me", nil).Status == 200 })
+	testkit.Eventually(t, "room for a request", func() bool { return n.acme.Do(t, "GET", "/v1/me", nil).Status == 200 })
 }
 
 func TestLargeBodiesShareABudgetThatSmallOnesDoNotNeed(t *testing.T) {

@@ -95,28 +95,28 @@ func (h *Handler) publishRoutes() {
 	}, h.publishBatch)
 }
 
-func (h *Handler) publish(c *call, _ none, in newEvent) (delivery.Receipt, error) {
-	key := c.r.Header.Get(idempotencyHeader)
+func (h *Handler) publish(req *request, _ none, in newEvent) (delivery.Receipt, error) {
+	key := req.r.Header.Get(idempotencyHeader)
 	if key != "" {
 		if in.IdempotencyKey != "" && strings.TrimSpace(in.IdempotencyKey) != key {
 			return delivery.Receipt{}, fault.Invalid("idempotency_key", "differs from the Idempotency-Key header")
 		}
 		in.IdempotencyKey = key
 	}
-	receipt, err := h.cfg.Delivery.Publish(c.ctx, c.space, in.draft())
+	receipt, err := h.cfg.Delivery.Publish(req.ctx, req.space, in.draft())
 	if refusal := fault.As(err); refusal != nil && refusal.Field == "idempotency_key" && key != "" {
 		renamed := *refusal
 		renamed.Field = idempotencyHeader
 		err = &renamed
 	}
 	if receipt.Repeat {
-		c.w.Header().Set(replayedHeader, "true")
+		req.w.Header().Set(replayedHeader, "true")
 	}
 	return receipt, err
 }
 
-func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
-	key := c.r.Header.Get(idempotencyHeader)
+func (h *Handler) publishBatch(req *request, _ none, in newBatch) (receipts, error) {
+	key := req.r.Header.Get(idempotencyHeader)
 	drafts := make([]delivery.Draft, len(in.Events))
 	for i, event := range in.Events {
 		if key != "" && !event.hasKey() {
@@ -124,9 +124,9 @@ func (h *Handler) publishBatch(c *call, _ none, in newBatch) (receipts, error) {
 		}
 		drafts[i] = event.draft()
 	}
-	stored, err := h.cfg.Delivery.PublishBatch(c.ctx, c.space, drafts)
+	stored, err := h.cfg.Delivery.PublishBatch(req.ctx, req.space, drafts)
 	if ranges := repeats(stored); ranges != "" {
-		c.w.Header().Set(replayedEventsHeader, ranges)
+		req.w.Header().Set(replayedEventsHeader, ranges)
 	}
 	return receipts{stored}, err
 }

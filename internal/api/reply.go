@@ -37,17 +37,17 @@ type errorDetail struct {
 	RetryAfter    int        `json:"retry_after,omitempty" doc:"Seconds, as in Retry-After."`
 }
 
-// shown returns what the caller is told of err, and logs what it is not told.
-func (c *call) shown(err error) *fault.Error {
+// publicFault returns what the caller is told of err, and logs what it is not told.
+func (req *request) publicFault(err error) *fault.Error {
 	if known := fault.As(err); known != nil {
 		return known
 	}
-	log := c.h.log.With("request_id", access.RequestID(c.w), "route", c.route.method+" "+c.route.path, "error", err)
+	log := req.h.log.With("request_id", access.RequestID(req.w), "route", req.route.method+" "+req.route.path, "error", err)
 	switch {
 	case errors.Is(err, context.Canceled):
 		return fault.Busy("the request was interrupted; try again")
 	case db.Unavailable(err):
-		if c.h.outageLog.due() {
+		if req.h.outageLog.due() {
 			log.Warn("answering 503 because the database is unavailable")
 		}
 		return errDatabase
@@ -102,20 +102,20 @@ func writeJSON(w http.ResponseWriter, status int, body []byte) {
 	_, _ = w.Write(body) // a caller that has left needs no answer
 }
 
-// answer sends the reply of a call that succeeded, or fails with nothing sent. A large reply stays
+// writeReply sends the reply of a request that succeeded, or fails with nothing sent. A large reply stays
 // in memory until its reader has taken it, so one that can be asked for again needs room for that.
-func (c *call) answer(reply any) error {
+func (req *request) writeReply(reply any) error {
 	body, err := encode(reply)
 	if err != nil {
 		return err
 	}
-	if len(body) > smallReply && c.r.Method == http.MethodGet {
-		if !c.h.replyMemory.take(c.owner, len(body)) {
+	if len(body) > smallReply && req.r.Method == http.MethodGet {
+		if !req.h.replyMemory.take(req.owner, len(body)) {
 			return errOverloaded
 		}
-		defer c.h.replyMemory.give(c.owner, len(body))
+		defer req.h.replyMemory.give(req.owner, len(body))
 	}
-	writeJSON(c.w, c.status, body)
+	writeJSON(req.w, req.status, body)
 	return nil
 }
 

@@ -67,7 +67,7 @@ type route struct {
 // /v1, and it panics without a scope. fn runs only for a caller that holds the scope and is within
 // its limits, with the query and body read strictly, and under a deadline.
 func handle[Query, Body, Reply any](
-	h *Handler, pattern string, scope access.Scope, op operation, fn func(*call, Query, Body) (Reply, error),
+	h *Handler, pattern string, scope access.Scope, op operation, fn func(*request, Query, Body) (Reply, error),
 ) {
 	if scope == "" {
 		panic(fmt.Sprintf("api: %s declares no scope", pattern))
@@ -79,28 +79,28 @@ func handle[Query, Body, Reply any](
 	rt.method, rt.path, _ = strings.Cut(pattern, " ")
 	rt.fillDefaults(h.cfg.Limits)
 
-	run := func(c *call) error {
+	run := func(req *request) error {
 		var in struct {
 			query Query
 			body  Body
 		}
-		if err := c.read(&in.query, &in.body); err != nil {
+		if err := req.read(&in.query, &in.body); err != nil {
 			return err
 		}
 		if !rt.stream {
 			var cancel context.CancelFunc
-			c.ctx, cancel = context.WithTimeout(c.ctx, rt.timeout)
+			req.ctx, cancel = context.WithTimeout(req.ctx, rt.timeout)
 			defer cancel()
 		}
-		reply, err := fn(c, in.query, in.body)
+		reply, err := fn(req, in.query, in.body)
 		switch {
 		case err != nil || rt.stream:
 			return err
 		case rt.reply == noneType:
-			c.w.WriteHeader(c.status)
+			req.w.WriteHeader(req.status)
 			return nil
 		}
-		return c.answer(reply)
+		return req.writeReply(reply)
 	}
 	h.routes = append(h.routes, rt)
 	if !strings.Contains(rt.path, "{") {

@@ -21,7 +21,7 @@ func TestARouteWithoutAScopeCannotBeRegistered(t *testing.T) {
 			t.Error("it was registered")
 		}
 	}()
-	handle(New(Config{}), "GET /v1/open", "", operation{}, func(*call, none, none) (none, error) { return none{}, nil })
+	handle(New(Config{}), "GET /v1/open", "", operation{}, func(*request, none, none) (none, error) { return none{}, nil })
 }
 
 // The walk over all routes takes them from the document, so the router must have no others.
@@ -48,8 +48,8 @@ func TestAFaultOfOursIsLoggedAndNotShown(t *testing.T) {
 	var log strings.Builder
 	h := New(Config{Access: gate, Logger: slog.New(slog.NewTextHandler(&log, nil)), Limits: Limits{Requests: 1}})
 	op := operation{tenant: tenantOptional}
-	handle(h, "GET /v1/fail", access.AnyKey, op, func(*call, none, none) (none, error) { return none{}, errors.New("CANARY") })
-	handle(h, "GET /v1/panic", access.AnyKey, op, func(*call, none, none) (none, error) { panic("CANARY") })
+	handle(h, "GET /v1/fail", access.AnyKey, op, func(*request, none, none) (none, error) { return none{}, errors.New("CANARY") })
+	handle(h, "GET /v1/panic", access.AnyKey, op, func(*request, none, none) (none, error) { panic("CANARY") })
 	for _, path := range []string{"/v1/panic", "/v1/fail"} {
 		log.Reset()
 		w, r := httptest.NewRecorder(), httptest.NewRequest("GET", "https://hooks.test"+path, nil)

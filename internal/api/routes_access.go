@@ -35,27 +35,27 @@ func (h *Handler) accessRoutes() {
 		id: "getCaller", summary: "Describe the caller, or check its scopes", tenant: tenantOptional,
 		description: "With `require` it suits a reverse proxy's forward authentication, and sets the " +
 			"headers X-Tenant, X-Environment and X-Accounts.",
-	}, func(c *call, q meQuery, _ none) (access.Profile, error) {
-		if err := svc.Check(c.caller, q.Require, q.Environment); err != nil {
+	}, func(req *request, q meQuery, _ none) (access.Profile, error) {
+		if err := svc.Check(req.caller, q.Require, q.Environment); err != nil {
 			return access.Profile{}, err
 		}
-		profile := c.caller.Profile()
-		c.w.Header().Set("X-Tenant", c.caller.Tenant())
-		c.w.Header().Set("X-Environment", c.caller.Environment())
-		c.w.Header().Set("X-Accounts", accountsHeader(profile.Accounts))
+		profile := req.caller.Profile()
+		req.w.Header().Set("X-Tenant", req.caller.Tenant())
+		req.w.Header().Set("X-Environment", req.caller.Environment())
+		req.w.Header().Set("X-Accounts", accountsHeader(profile.Accounts))
 		return profile, nil
 	})
 
 	handle(h, "GET /v1/logs", access.LogsRead, operation{
 		id: "listRequests", summary: "List the request history", tenant: tenantOptional,
-	}, func(c *call, q paging, _ none) (page.Page[access.Request], error) {
-		return svc.History(c.ctx, c.caller, q.page())
+	}, func(req *request, q paging, _ none) (page.Page[access.Request], error) {
+		return svc.History(req.ctx, req.caller, q.page())
 	})
 
 	handle(h, "POST /v1/portal-links", access.WebhooksWrite, operation{
 		id: "createPortalLink", summary: "Make a single-use link into the console", status: http.StatusCreated,
-	}, func(c *call, _ none, in access.LinkInput) (access.Link, error) {
-		return svc.CreateLink(c.ctx, c.caller, in)
+	}, func(req *request, _ none, in access.LinkInput) (access.Link, error) {
+		return svc.CreateLink(req.ctx, req.caller, in)
 	})
 }
 
@@ -75,30 +75,30 @@ func (h *Handler) tenantRoutes(svc *access.Service) {
 	handle(h, "PUT /v1/tenants/{id}", access.TenantsWrite, operation{
 		id: "putTenant", summary: "Create or change a tenant",
 		tenant: tenantIgnored, upsert: true, readOnly: access.Tenant{},
-	}, func(c *call, _ none, in access.TenantInput) (access.Tenant, error) {
-		tenant, created, err := svc.PutTenant(c.ctx, c.caller, c.id(), in)
+	}, func(req *request, _ none, in access.TenantInput) (access.Tenant, error) {
+		tenant, created, err := svc.PutTenant(req.ctx, req.caller, req.id(), in)
 		if created {
-			c.status = http.StatusCreated
+			req.status = http.StatusCreated
 		}
 		return tenant, err
 	})
 
 	handle(h, "GET /v1/tenants", access.TenantsRead, operation{
 		id: "listTenants", summary: "List tenants", tenant: tenantIgnored,
-	}, func(c *call, q paging, _ none) (page.Page[access.Tenant], error) {
-		return svc.Tenants(c.ctx, c.caller, "", q.page())
+	}, func(req *request, q paging, _ none) (page.Page[access.Tenant], error) {
+		return svc.Tenants(req.ctx, req.caller, "", q.page())
 	})
 
 	handle(h, "GET /v1/tenants/{id}", access.TenantsRead, operation{
 		id: "getTenant", summary: "Get a tenant", tenant: tenantIgnored,
-	}, func(c *call, _, _ none) (access.Tenant, error) {
-		return svc.Tenant(c.ctx, c.caller, c.id())
+	}, func(req *request, _, _ none) (access.Tenant, error) {
+		return svc.Tenant(req.ctx, req.caller, req.id())
 	})
 
 	handle(h, "DELETE /v1/tenants/{id}", access.TenantsWrite, operation{
 		id: "deleteTenant", summary: "Erase a tenant and all its data", tenant: tenantIgnored, timeout: eraseTime,
-	}, func(c *call, _, _ none) (none, error) {
-		return none{}, svc.EraseTenant(c.ctx, c.caller, c.id())
+	}, func(req *request, _, _ none) (none, error) {
+		return none{}, svc.EraseTenant(req.ctx, req.caller, req.id())
 	})
 }
 
@@ -107,31 +107,31 @@ func (h *Handler) keyRoutes(svc *access.Service) {
 		id: "createKey", summary: "Create a key", status: http.StatusCreated, tenant: tenantOptional,
 		example:     `{"name":"billing","scopes":["events:write"]}`,
 		description: "An operator key that names no tenant makes an operator key.", readOnly: access.Key{},
-	}, func(c *call, _ none, in access.KeyInput) (access.NewKey, error) {
-		return svc.CreateKey(c.ctx, c.caller, in)
+	}, func(req *request, _ none, in access.KeyInput) (access.NewKey, error) {
+		return svc.CreateKey(req.ctx, req.caller, in)
 	})
 
 	handle(h, "GET /v1/keys", access.KeysRead, operation{
 		id: "listKeys", summary: "List keys", tenant: tenantOptional,
-	}, func(c *call, q paging, _ none) (page.Page[access.Key], error) {
-		return svc.Keys(c.ctx, c.caller, q.page())
+	}, func(req *request, q paging, _ none) (page.Page[access.Key], error) {
+		return svc.Keys(req.ctx, req.caller, q.page())
 	})
 
 	handle(h, "GET /v1/keys/{id}", access.KeysRead, operation{
 		id: "getKey", summary: "Get a key", tenant: tenantOptional,
-	}, func(c *call, _, _ none) (access.Key, error) {
-		return svc.Key(c.ctx, c.caller, c.id())
+	}, func(req *request, _, _ none) (access.Key, error) {
+		return svc.Key(req.ctx, req.caller, req.id())
 	})
 
 	handle(h, "POST /v1/keys/{id}/rotate", access.KeysWrite, operation{
 		id: "rotateKey", summary: "Replace a key", status: http.StatusCreated, tenant: tenantOptional,
-	}, func(c *call, _ none, in access.RotateInput) (access.NewKey, error) {
-		return svc.RotateKey(c.ctx, c.caller, c.id(), in)
+	}, func(req *request, _ none, in access.RotateInput) (access.NewKey, error) {
+		return svc.RotateKey(req.ctx, req.caller, req.id(), in)
 	})
 
 	handle(h, "DELETE /v1/keys/{id}", access.KeysWrite, operation{
 		id: "revokeKey", summary: "Revoke a key", tenant: tenantOptional,
-	}, func(c *call, _, _ none) (none, error) {
-		return none{}, svc.RevokeKey(c.ctx, c.caller, c.id())
+	}, func(req *request, _, _ none) (none, error) {
+		return none{}, svc.RevokeKey(req.ctx, req.caller, req.id())
 	})
 }

@@ -16,23 +16,23 @@ func (h *Handler) catalogueRoutes() {
 		example:     `{"description":"An invoice was paid.","schema":{"type":"object"}}`,
 		description: "One catalogue serves all tenants. A publish that breaks its type's schema gets 400.",
 		tenant:      tenantIgnored, upsert: true, readOnly: catalogue.EventType{},
-	}, func(c *call, _ none, in catalogue.Definition) (catalogue.EventType, error) {
-		eventType, created, err := types.Put(c.ctx, c.param("name"), in)
+	}, func(req *request, _ none, in catalogue.Definition) (catalogue.EventType, error) {
+		eventType, created, err := types.Put(req.ctx, req.param("name"), in)
 		if created {
-			c.status = http.StatusCreated
+			req.status = http.StatusCreated
 		}
 		return eventType, err
 	})
 
 	handle(h, "GET /v1/event-types", access.WebhooksRead, operation{
 		id: "listEventTypes", summary: "List event types by name", tenant: tenantIgnored,
-	}, func(c *call, q paging, _ none) (page.Page[catalogue.EventType], error) {
-		return types.List(c.ctx, q.page())
+	}, func(req *request, q paging, _ none) (page.Page[catalogue.EventType], error) {
+		return types.List(req.ctx, q.page())
 	})
 
 	handle(h, "DELETE /v1/event-types/{name}", access.TenantsWrite, operation{
 		id: "deleteEventType", summary: "Remove an event type", tenant: tenantIgnored,
-	}, func(c *call, _, _ none) (none, error) {
-		return none{}, types.Delete(c.ctx, c.param("name"))
+	}, func(req *request, _, _ none) (none, error) {
+		return none{}, types.Delete(req.ctx, req.param("name"))
 	})
 }

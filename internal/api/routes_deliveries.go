@@ -49,8 +49,8 @@ func (h *Handler) deliveryRoutes() {
 	handle(h, "POST /v1/webhooks/{id}/test", access.WebhooksWrite, operation{
 		id: "testWebhook", summary: "Send a test event", timeout: pingTime,
 		description: "Makes one logged attempt with the event webhook.test, whatever the subscription's status.",
-	}, func(c *call, _, _ none) (delivery.Detail, error) {
-		return svc.Ping(c.ctx, c.space, c.id())
+	}, func(req *request, _, _ none) (delivery.Detail, error) {
+		return svc.Ping(req.ctx, req.space, req.id())
 	})
 
 	handle(h, "POST /v1/webhooks/{id}/replay", access.WebhooksWrite, operation{
@@ -58,38 +58,38 @@ func (h *Handler) deliveryRoutes() {
 		example:     `{"since":"2026-03-25","statuses":["failed"]}`,
 		description: "Requeues in the background those with one of the statuses, failed and skipped by default.",
 		required:    []string{"since"},
-	}, func(c *call, _ none, in delivery.Replay) (delivery.Replay, error) {
-		return svc.Replay(c.ctx, c.space, c.id(), in)
+	}, func(req *request, _ none, in delivery.Replay) (delivery.Replay, error) {
+		return svc.Replay(req.ctx, req.space, req.id(), in)
 	})
 
 	handle(h, "GET /v1/webhooks/{id}/stats", access.WebhooksRead, operation{
 		id: "getWebhookStats", summary: "Get a subscription's counts, latency and backlog",
-	}, func(c *call, q statsQuery, _ none) (delivery.Stats, error) {
-		return svc.Stats(c.ctx, c.space, c.id(), q.Since)
+	}, func(req *request, q statsQuery, _ none) (delivery.Stats, error) {
+		return svc.Stats(req.ctx, req.space, req.id(), q.Since)
 	})
 
 	handle(h, "GET /v1/webhooks/{id}/deliveries", access.WebhooksRead, operation{
 		id: "listWebhookDeliveries", summary: "List a subscription's deliveries",
-	}, func(c *call, q logQuery, _ none) (page.Page[delivery.Delivery], error) {
-		return svc.SubscriptionDeliveries(c.ctx, c.space, c.id(), q.filter(""), q.page())
+	}, func(req *request, q logQuery, _ none) (page.Page[delivery.Delivery], error) {
+		return svc.SubscriptionDeliveries(req.ctx, req.space, req.id(), q.filter(""), q.page())
 	})
 
 	handle(h, "GET /v1/deliveries", access.WebhooksRead, operation{
 		id: "listDeliveries", summary: "List deliveries",
-	}, func(c *call, q wholeLogQuery, _ none) (page.Page[delivery.Delivery], error) {
-		return svc.Deliveries(c.ctx, c.space, q.filter(q.WebhookID), q.page())
+	}, func(req *request, q wholeLogQuery, _ none) (page.Page[delivery.Delivery], error) {
+		return svc.Deliveries(req.ctx, req.space, q.filter(q.WebhookID), q.page())
 	})
 
 	handle(h, "GET /v1/deliveries/{id}", access.WebhooksRead, operation{
 		id: "getDelivery", summary: "Get a delivery with its payload and attempts",
-	}, func(c *call, _, _ none) (delivery.Detail, error) {
-		return svc.Delivery(c.ctx, c.space, c.id())
+	}, func(req *request, _, _ none) (delivery.Detail, error) {
+		return svc.Delivery(req.ctx, req.space, req.id())
 	})
 
 	handle(h, "POST /v1/deliveries/{id}/retry", access.WebhooksWrite, operation{
 		id: "retryDelivery", summary: "Make a delivery due now", status: http.StatusAccepted,
 		description: "A finished delivery gets a fresh set of attempts.",
-	}, func(c *call, _, _ none) (delivery.Delivery, error) {
-		return svc.Retry(c.ctx, c.space, c.id())
+	}, func(req *request, _, _ none) (delivery.Delivery, error) {
+		return svc.Retry(req.ctx, req.space, req.id())
 	})
 }

@@ -40,17 +40,17 @@ func (h *Handler) eventRoutes() {
 
 	handle(h, "GET /v1/events", access.EventsRead, operation{
 		id: "listEvents", summary: "List events", description: "A page of large events holds fewer than the limit.",
-	}, func(c *call, q eventQuery, _ none) (eventPage, error) {
+	}, func(req *request, q eventQuery, _ none) (eventPage, error) {
 		filter := delivery.EventFilter{Event: q.Event, Since: q.Since, Until: q.Until}
-		events, err := svc.Events(c.ctx, c.space, filter, q.page())
+		events, err := svc.Events(req.ctx, req.space, filter, q.page())
 		return eventPage(events), err
 	})
 
 	handle(h, "GET /v1/events/feed", access.EventsRead, operation{
 		id: "readEventFeed", summary: "Read events in commit order",
 		description: "Starts from the oldest event kept, never skips one, and always sets next_cursor.",
-	}, func(c *call, q paging, _ none) (eventPage, error) {
-		events, err := svc.Feed(c.ctx, c.space, q.page())
+	}, func(req *request, q paging, _ none) (eventPage, error) {
+		events, err := svc.Feed(req.ctx, req.space, q.page())
 		return eventPage(events), err
 	})
 
@@ -63,13 +63,13 @@ func (h *Handler) eventRoutes() {
 
 	handle(h, "GET /v1/events/{id}", access.EventsRead, operation{
 		id: "getEvent", summary: "Get an event",
-	}, func(c *call, _, _ none) (delivery.Event, error) {
-		return svc.Event(c.ctx, c.space, c.id())
+	}, func(req *request, _, _ none) (delivery.Event, error) {
+		return svc.Event(req.ctx, req.space, req.id())
 	})
 
 	handle(h, "DELETE /v1/events/{id}", access.EventsWrite, operation{
 		id: "deleteEvent", summary: "Erase an event, its deliveries and their responses",
-	}, func(c *call, _, _ none) (none, error) {
-		return none{}, svc.EraseEvent(c.ctx, c.space, c.id())
+	}, func(req *request, _, _ none) (none, error) {
+		return none{}, svc.EraseEvent(req.ctx, req.space, req.id())
 	})
 }

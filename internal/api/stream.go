@@ -28,18 +28,18 @@ type streamQuery struct {
 
 // stream sends events until the caller leaves or loses its access, the node shuts down or the
 // database fails. In each case the caller can resume from the last id that it saw.
-func (h *Handler) stream(c *call, q streamQuery, _ none) (none, error) {
-	cursor, err := h.streamStart(c, q)
+func (h *Handler) stream(req *request, q streamQuery, _ none) (none, error) {
+	cursor, err := h.streamStart(req, q)
 	if err != nil {
 		return none{}, err
 	}
-	header := c.w.Header()
+	header := req.w.Header()
 	header["Content-Type"], header["Cache-Control"] = []string{"text/event-stream"}, noStore
 	header.Set("X-Accel-Buffering", "no") // or nginx would hold the events back
 
-	ctx, stop := h.cfg.Access.Watch(c.ctx, c.caller)
+	ctx, stop := h.cfg.Access.Watch(req.ctx, req.caller)
 	defer context.AfterFunc(h.closing, stop)()
-	out := &eventWriter{w: c.w, control: http.NewResponseController(c.w)}
+	out := &eventWriter{w: req.w, control: http.NewResponseController(req.w)}
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	defer stop()
@@ -53,31 +53,31 @@ func (h *Handler) stream(c *call, q streamQuery, _ none) (none, error) {
 		return none{}, nil
 	}
 	helpers.Go(func() { out.keepAlive(ctx) })
-	err = h.cfg.Delivery.Follow(ctx, c.space, cursor, func(event delivery.Event, cursor string) error {
+	err = h.cfg.Delivery.Follow(ctx, req.space, cursor, func(event delivery.Event, cursor string) error {
 		if out.send(ctx, message(event, cursor)) != nil {
 			stop()
 		}
 		return ctx.Err()
 	})
 	if ctx.Err() == nil {
-		_ = c.shown(err) // too late to answer, but not to log
+		_ = req.publicFault(err) // too late to answer, but not to log
 	}
 	return none{}, nil
 }
 
 // streamStart returns the cursor to start after, checked while an error can still be the reply.
-func (h *Handler) streamStart(c *call, q streamQuery) (string, error) {
+func (h *Handler) streamStart(req *request, q streamQuery) (string, error) {
 	if h.closing.Err() != nil {
 		return "", errShuttingDown
 	}
-	ctx, cancel := context.WithTimeout(c.ctx, c.route.timeout)
+	ctx, cancel := context.WithTimeout(req.ctx, req.route.timeout)
 	defer cancel()
-	resumed := c.r.Header.Get(lastEventHeader)
+	resumed := req.r.Header.Get(lastEventHeader)
 	cursor := cmp.Or(resumed, q.Cursor)
 	if cursor == "" {
-		return h.cfg.Delivery.FeedEnd(ctx, c.space)
+		return h.cfg.Delivery.FeedEnd(ctx, req.space)
 	}
-	_, err := h.cfg.Delivery.Feed(ctx, c.space, page.Request{Limit: 1, Cursor: cursor})
+	_, err := h.cfg.Delivery.Feed(ctx, req.space, page.Request{Limit: 1, Cursor: cursor})
 	if fault.Is(err, fault.InvalidRequest) && resumed != "" {
 		err = fault.Invalid(lastEventHeader, "%s", fault.As(err).Message)
 	}
