@@ -14,45 +14,34 @@ import (
 )
 
 const (
-	maxPatterns       = 500
-	maxDescription    = 4096
-	maxMetadataKeys   = 100
-	maxMetadataKey    = 256
-	maxMetadataValue  = 4096
-	maxInFlight       = 256
-	maxTimeoutSeconds = 60
-	maxAttempts       = 50
-	maxDelaySeconds   = 86400
-	minRate, maxRate  = 0.01, 100_000
+	maxPatterns      = 500
+	maxDescription   = 4096
+	maxMetadataKeys  = 100
+	maxMetadataKey   = 256
+	maxMetadataValue = 4096
 )
 
 // apply makes the change to r, or returns the first fault in it. The filter has passed checkFilter.
 func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
-	def := Defaults()
 	r.Description = c.Description.Apply(r.Description, "")
-	r.Metadata = c.Metadata.Apply(r.Metadata, def.Metadata)
+	r.Metadata = c.Metadata.Apply(r.Metadata, nil)
 	r.Accounts = c.Accounts.Apply(r.Accounts, nil)
-	r.Format = word(c.Format.Apply(r.Format, def.Format))
-	r.Ordered = c.Ordered.Apply(r.Ordered, false)
-	r.MaxInFlight = c.MaxInFlight.Apply(r.MaxInFlight, def.MaxInFlight)
-	r.TimeoutSeconds = c.TimeoutSeconds.Apply(r.TimeoutSeconds, def.TimeoutSeconds)
 	r.applyFilter(c.Filter)
 	if r.Metadata == nil {
-		r.Metadata = def.Metadata
+		r.Metadata = map[string]string{}
 	}
-	return cmp.Or(
+	err := cmp.Or(
 		s.applyDestination(space, r, c),
 		r.applyEvents(c.Events),
-		r.applyStatus(word(c.Status.Apply(r.Status, Active))),
-		r.applyRate(c.RateLimitPerSecond),
-		r.applyRetry(c.Retry),
+		r.applyStatus(strings.ToLower(strings.TrimSpace(c.Status.Apply(r.Status, Active)))),
 		fault.CheckText("description", r.Description, maxDescription),
 		checkMetadata(r.Metadata),
 		checkAccounts(space, r.Accounts),
-		checkWord("format", r.Format, FormatEnvelope, FormatRaw),
-		checkRange("max_in_flight", r.MaxInFlight, maxInFlight),
-		checkRange("timeout_seconds", r.TimeoutSeconds, maxTimeoutSeconds),
 	)
+	for _, simple := range simpleSettings {
+		err = cmp.Or(err, simple.Apply(&r.Subscription, &c))
+	}
+	return err
 }
 
 func (r *record) applyEvents(change patch.Field[[]string]) error {
@@ -74,8 +63,8 @@ func (r *record) applyEvents(change patch.Field[[]string]) error {
 }
 
 func (r *record) applyStatus(status string) error {
-	if err := checkWord("status", status, Active, Paused, Disabled); err != nil {
-		return err
+	if allowed := []string{Active, Paused, Disabled}; !slices.Contains(allowed, status) {
+		return fault.Invalid("status", "must be one of: %s", strings.Join(allowed, ", "))
 	}
 	switch {
 	case status == r.Status:
@@ -99,37 +88,6 @@ func (r *record) applyFilter(change patch.Field[string]) {
 	if strings.TrimSpace(change.Value) != "" {
 		r.Filter = &change.Value
 	}
-}
-
-func (r *record) applyRate(change patch.Field[float64]) error {
-	if change.Present {
-		r.RateLimitPerSecond = nil
-	}
-	if !change.Given() {
-		return nil
-	}
-	if rate := change.Value; rate >= minRate && rate <= maxRate {
-		r.RateLimitPerSecond = &rate
-		return nil
-	}
-	return fault.Invalid("rate_limit_per_second", "must be between %v and %d, or null for no limit", minRate, maxRate)
-}
-
-func (r *record) applyRetry(change patch.Field[RetryChange]) error {
-	def := Defaults().Retry
-	if change.Null {
-		r.Retry = def
-	}
-	r.Retry = Retry{
-		MaxAttempts:    change.Value.MaxAttempts.Apply(r.Retry.MaxAttempts, def.MaxAttempts),
-		InitialSeconds: change.Value.InitialSeconds.Apply(r.Retry.InitialSeconds, def.InitialSeconds),
-		MaxSeconds:     change.Value.MaxSeconds.Apply(r.Retry.MaxSeconds, def.MaxSeconds),
-	}
-	return cmp.Or(
-		checkRange("retry.max_attempts", r.Retry.MaxAttempts, maxAttempts),
-		checkRange("retry.initial_seconds", r.Retry.InitialSeconds, maxDelaySeconds),
-		checkRange("retry.max_seconds", r.Retry.MaxSeconds, maxDelaySeconds),
-	)
 }
 
 func checkMetadata(metadata map[string]string) error {
@@ -157,22 +115,6 @@ func checkAccounts(space tenancy.Space, accounts []string) error {
 	}
 	return nil
 }
-
-func checkRange(field string, value, limit int) error {
-	if value < 1 || value > limit {
-		return fault.Invalid(field, "must be a whole number from 1 to %d", limit)
-	}
-	return nil
-}
-
-func checkWord(field, value string, allowed ...string) error {
-	if !slices.Contains(allowed, value) {
-		return fault.Invalid(field, "must be one of: %s", strings.Join(allowed, ", "))
-	}
-	return nil
-}
-
-func word(text string) string { return strings.ToLower(strings.TrimSpace(text)) }
 
 // now is rounded so that a time reads back from the database as it was written.
 func now() time.Time { return clock.Now().UTC().Truncate(time.Microsecond) }

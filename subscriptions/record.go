@@ -5,12 +5,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/setting"
 )
 
 // record is a subscription's row.
@@ -29,20 +32,33 @@ type private struct {
 	Userinfo string            `json:"userinfo,omitempty"`
 }
 
-const columns = `id, space_id, url, events, description, metadata, headers, accounts, filter, format, ordered,
-	max_in_flight, rate_limit_per_second, timeout_seconds, retry, old_secrets, sealed, status, health,
-	disabled_reason, disabled_at, created_at, updated_at, judged_since`
+// columnSettings are the simple settings that have a column of their own name. Those within an
+// object, such as retry, are stored in that object's JSON.
+var columnSettings = slices.DeleteFunc(slices.Clone(simpleSettings), func(s setting.Setting) bool { return strings.Contains(s.Name, ".") })
 
-const placeholders = `$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12,
-	$13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23, $24`
+var columns, placeholders = func() (names, marks string) {
+	names = `id, space_id, url, events, description, metadata, headers, accounts, filter, retry, old_secrets, sealed,
+		status, health, disabled_reason, disabled_at, created_at, updated_at, judged_since`
+	for _, s := range columnSettings {
+		names += ", " + s.Name
+	}
+	marks = "$1"
+	for i := range strings.Count(names, ",") {
+		marks += ", $" + strconv.Itoa(i+2)
+	}
+	return names, marks
+}()
 
 // fields returns pointers in the order of columns.
 func (r *record) fields() []any {
-	return []any{
-		&r.id, &r.spaceID, &r.URL, &r.Events, &r.Description, &r.Metadata, &r.Headers, &r.Accounts, &r.Filter,
-		&r.Format, &r.Ordered, &r.MaxInFlight, &r.RateLimitPerSecond, &r.TimeoutSeconds, &r.Retry, &r.OldSecrets,
-		&r.sealed, &r.Status, &r.Health, &r.DisabledReason, &r.DisabledAt, &r.CreatedAt, &r.UpdatedAt, &r.judgedSince,
+	fields := []any{
+		&r.id, &r.spaceID, &r.URL, &r.Events, &r.Description, &r.Metadata, &r.Headers, &r.Accounts, &r.Filter, &r.Retry, &r.OldSecrets, &r.sealed,
+		&r.Status, &r.Health, &r.DisabledReason, &r.DisabledAt, &r.CreatedAt, &r.UpdatedAt, &r.judgedSince,
 	}
+	for _, s := range columnSettings {
+		fields = append(fields, s.Pointer(&r.Subscription))
+	}
+	return fields
 }
 
 // scan reads columns, and then any further ones into more.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/setting"
 )
 
 // A subscription's status.
@@ -72,41 +73,42 @@ type OldSecret struct {
 
 // Change creates or changes a subscription. A field left out keeps its value, and null resets it.
 type Change struct {
-	URL                patch.Field[string]            `json:"url" doc:"Where to send. Credentials in it become Basic auth."`
-	Events             patch.Field[[]string]          `json:"events" doc:"Names, invoice.* or *."`
-	Description        patch.Field[string]            `json:"description"`
-	Metadata           patch.Field[map[string]string] `json:"metadata"`
-	Status             patch.Field[string]            `json:"status" doc:"active, paused or disabled."`
-	Secret             patch.Field[string]            `json:"secret" doc:"On create only; generated if left out."`
-	Headers            patch.Field[map[string]string] `json:"headers" doc:"Sent with each attempt."`
-	Accounts           patch.Field[[]string]          `json:"accounts" doc:"Only events of these accounts."`
-	Filter             patch.Field[string]            `json:"filter" doc:"A CEL condition over event, account and data."`
-	Format             patch.Field[string]            `json:"format" doc:"envelope or raw."`
-	Ordered            patch.Field[bool]              `json:"ordered" doc:"One at a time, in publish order."`
-	MaxInFlight        patch.Field[int]               `json:"max_in_flight" minimum:"1" maximum:"256"`
-	RateLimitPerSecond patch.Field[float64]           `json:"rate_limit_per_second" minimum:"0.01" maximum:"100000"`
-	TimeoutSeconds     patch.Field[int]               `json:"timeout_seconds" minimum:"1" maximum:"60"`
-	Retry              patch.Field[RetryChange]       `json:"retry"`
+	URL         patch.Field[string]            `json:"url" doc:"Where to send. Credentials in it become Basic auth."`
+	Events      patch.Field[[]string]          `json:"events" doc:"Names, invoice.* or *."`
+	Description patch.Field[string]            `json:"description"`
+	Metadata    patch.Field[map[string]string] `json:"metadata"`
+	Status      patch.Field[string]            `json:"status" doc:"active, paused or disabled."`
+	Secret      patch.Field[string]            `json:"secret" doc:"On create only; generated if left out."`
+	Headers     patch.Field[map[string]string] `json:"headers" doc:"Sent with each attempt."`
+	Accounts    patch.Field[[]string]          `json:"accounts" doc:"Only events of these accounts."`
+	Filter      patch.Field[string]            `json:"filter" doc:"A CEL condition over event, account and data."`
+
+	// The tags of these fields declare them once for every layer; see package internal/setting.
+	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw" initial:"envelope" doc:"The body: raw sends the event's data alone."`
+	Ordered            patch.Field[bool]        `json:"ordered" label:"Deliver in order" doc:"One at a time, in publish order. A failing delivery holds back those after it."`
+	MaxInFlight        patch.Field[int]         `json:"max_in_flight" label:"Requests at once" minimum:"1" maximum:"256" initial:"32" doc:"The most requests at once."`
+	RateLimitPerSecond patch.Field[float64]     `json:"rate_limit_per_second" label:"Requests a second" minimum:"0.01" maximum:"100000" doc:"The most requests a second, evenly paced."`
+	TimeoutSeconds     patch.Field[int]         `json:"timeout_seconds" label:"Timeout" minimum:"1" maximum:"60" unit:"seconds" initial:"15" doc:"How long the receiver may take."`
+	Retry              patch.Field[RetryChange] `json:"retry"`
 }
 
 // RetryChange changes parts of a retry policy.
 type RetryChange struct {
-	MaxAttempts    patch.Field[int] `json:"max_attempts" minimum:"1" maximum:"50"`
-	InitialSeconds patch.Field[int] `json:"initial_seconds" minimum:"1" maximum:"86400"`
-	MaxSeconds     patch.Field[int] `json:"max_seconds" minimum:"1" maximum:"86400"`
+	MaxAttempts    patch.Field[int] `json:"max_attempts" label:"Attempts" minimum:"1" maximum:"50" initial:"16" doc:"The attempts before a delivery fails."`
+	InitialSeconds patch.Field[int] `json:"initial_seconds" label:"First wait" minimum:"1" maximum:"86400" unit:"seconds" initial:"5" doc:"The wait before the first retry, which then triples."`
+	MaxSeconds     patch.Field[int] `json:"max_seconds" label:"Longest wait" minimum:"1" maximum:"86400" unit:"seconds" initial:"36000" doc:"The longest wait between retries."`
 }
+
+// simpleSettings are the fields of Change that have a label.
+var simpleSettings = setting.Of[Change]()
 
 // Defaults returns the settings of a subscription that names none.
 func Defaults() Subscription {
-	return Subscription{
-		Metadata:       map[string]string{},
-		Status:         Active,
-		Health:         Healthy,
-		Headers:        map[string]string{},
-		Format:         FormatEnvelope,
-		MaxInFlight:    32,
-		TimeoutSeconds: 15,
-		Retry:          Retry{MaxAttempts: 16, InitialSeconds: 5, MaxSeconds: 36000},
-		OldSecrets:     []OldSecret{},
+	sub := Subscription{
+		Metadata: map[string]string{}, Status: Active, Health: Healthy, Headers: map[string]string{}, OldSecrets: []OldSecret{},
 	}
+	for _, s := range simpleSettings {
+		s.Reset(&sub)
+	}
+	return sub
 }

@@ -74,6 +74,9 @@ func (s schemas) object(t reflect.Type, required []string) *huma.Schema {
 			m.Field.Type = value
 		}
 		property := huma.SchemaFromField(s, m.Field, "")
+		if initial := m.Field.Tag.Get("initial"); initial != "" { // not JSON Schema's default, which clients would send in a PATCH
+			property.Description += " The default is " + initial + "."
+		}
 		needed := !strings.Contains(m.Field.Tag.Get("json"), ",omit")
 		nullable := needed && (property.Nullable || m.Field.Type.Kind() == reflect.Pointer)
 		if s.request {

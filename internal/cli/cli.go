@@ -69,6 +69,7 @@ func newParser(root *commands, options ...kong.Option) *kong.Kong {
 		kong.Name("sealpost"),
 		kong.Description("Sealpost delivers signed webhooks. Start with `sealpost dev`."),
 		client.Variables(envPrefix),
+		client.SettingsHelp(),
 		kong.DefaultEnvars(envPrefix),
 		kong.Resolvers(kong.ResolverFunc(readSecretFile)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),

@@ -1,17 +1,19 @@
 package console
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"net/url"
+	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/setting"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -20,8 +22,11 @@ import (
 // browser's rewriting of line ends changes nothing.
 const seenField = "seen"
 
-// settings says how each field of the form is filled from a subscription and read into a change.
-var settings = []struct {
+// simpleSettings are filled, read and drawn from their declaration alone.
+var simpleSettings = setting.Of[subscriptions.Change]()
+
+// otherSettings says how each further field is filled from a subscription and read into a change.
+var otherSettings = []struct {
 	name  string
 	write func(subscriptions.Subscription) string
 	read  func(f *form, name string, c *subscriptions.Change)
@@ -32,11 +37,7 @@ var settings = []struct {
 		func(f *form, name string, c *subscriptions.Change) { c.Description = patch.Set(f.text(name)) }},
 	{"status", func(s subscriptions.Subscription) string { return s.Status },
 		func(f *form, name string, c *subscriptions.Change) { c.Status = f.word(name) }},
-	{"format", func(s subscriptions.Subscription) string { return s.Format },
-		func(f *form, name string, c *subscriptions.Change) { c.Format = f.word(name) }},
-	{"filter", func(s subscriptions.Subscription) string {
-		return orEmpty(s.Filter, func(text string) string { return text })
-	},
+	{"filter", func(s subscriptions.Subscription) string { return *cmp.Or(s.Filter, new("")) },
 		func(f *form, name string, c *subscriptions.Change) { c.Filter = patch.Set(f.exact(name)) }},
 	{"accounts", func(s subscriptions.Subscription) string { return writeList(s.Accounts) },
 		func(f *form, name string, c *subscriptions.Change) { c.Accounts = patch.Set(f.list(name)) }},
@@ -48,27 +49,6 @@ var settings = []struct {
 		func(f *form, name string, c *subscriptions.Change) {
 			c.Metadata = patch.Set(f.pairs(name, "=", "team=billing"))
 		}},
-	{"ordered", func(s subscriptions.Subscription) string { return map[bool]string{true: "on"}[s.Ordered] },
-		func(f *form, name string, c *subscriptions.Change) { c.Ordered = patch.Set(f.Has(name, "on")) }},
-	{"max_in_flight", func(s subscriptions.Subscription) string { return strconv.Itoa(s.MaxInFlight) },
-		func(f *form, name string, c *subscriptions.Change) { c.MaxInFlight = f.number(name) }},
-	{"rate_limit_per_second", func(s subscriptions.Subscription) string { return orEmpty(s.RateLimitPerSecond, decimal) },
-		func(f *form, name string, c *subscriptions.Change) { c.RateLimitPerSecond = f.fraction(name) }},
-	{"timeout_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.TimeoutSeconds) },
-		func(f *form, name string, c *subscriptions.Change) { c.TimeoutSeconds = f.number(name) }},
-	{"retry.max_attempts", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.MaxAttempts) },
-		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.MaxAttempts = f.number(name) }},
-	{"retry.initial_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.InitialSeconds) },
-		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.InitialSeconds = f.number(name) }},
-	{"retry.max_seconds", func(s subscriptions.Subscription) string { return strconv.Itoa(s.Retry.MaxSeconds) },
-		func(f *form, name string, c *subscriptions.Change) { c.Retry.Value.MaxSeconds = f.number(name) }},
-}
-
-func orEmpty[T any](value *T, write func(T) string) string {
-	if value == nil {
-		return ""
-	}
-	return write(*value)
 }
 
 func digest(name, value string) string {
@@ -83,9 +63,15 @@ func eventsDigest(patterns []string) string {
 func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url.Values {
 	values := url.Values{}
 	seen := []string{eventsDigest(sub.Events)}
-	for _, setting := range settings {
-		values.Set(setting.name, setting.write(sub))
-		seen = append(seen, digest(setting.name, setting.write(sub)))
+	fill := func(name, value string) {
+		values.Set(name, value)
+		seen = append(seen, digest(name, value))
+	}
+	for _, s := range otherSettings {
+		fill(s.name, s.write(sub))
+	}
+	for _, s := range simpleSettings {
+		fill(s.Name, s.Text(&sub))
 	}
 	if sub.ID != "" {
 		values.Set(seenField, strings.Join(seen, " "))
@@ -104,11 +90,20 @@ func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url
 
 // change reads the fields that the visitor changed.
 func (f *form) change() subscriptions.Change {
-	c := subscriptions.Change{Secret: f.secret(), Retry: patch.Set(subscriptions.RetryChange{})}
+	c := subscriptions.Change{Secret: f.secret()}
 	seen := strings.Fields(f.text(seenField))
-	for _, setting := range settings {
-		if !slices.Contains(seen, digest(setting.name, f.exact(setting.name))) {
-			setting.read(f, setting.name, &c)
+	changed := func(name string) bool { return !slices.Contains(seen, digest(name, f.exact(name))) }
+	for _, s := range otherSettings {
+		if changed(s.name) {
+			s.read(f, s.name, &c)
+		}
+	}
+	for _, s := range simpleSettings {
+		if !changed(s.Name) {
+			continue
+		}
+		if wrong := s.Read(&c, f.text(s.Name)); wrong != nil {
+			f.refuse(wrong)
 		}
 	}
 	var events []string
@@ -135,15 +130,24 @@ func (f *form) word(name string) patch.Field[string] {
 // secret leaves a blank secret to be generated.
 func (f *form) secret() patch.Field[string] { return f.word("secret") }
 
-func (f *form) fraction(name string) patch.Field[float64] {
-	if f.text(name) == "" {
-		return patch.Reset[float64]()
+// SettingsLeft returns the simple settings that the page has not drawn by hand so far.
+func (f *form) SettingsLeft() []setting.Setting {
+	return slices.DeleteFunc(slices.Clone(simpleSettings), func(s setting.Setting) bool { return f.shown[s.Name] })
+}
+
+// Setting describes the control of a simple setting that is a number or a word.
+func (f *form) Setting(s setting.Setting) field {
+	control := f.Field(s.Name, s.Label, "inputmode", "numeric", "hint", s.Limits())
+	if s.Kind == reflect.Float64 {
+		control.With["inputmode"] = "decimal"
 	}
-	x, err := strconv.ParseFloat(f.text(name), 64)
-	if err != nil {
-		f.refuse(fault.Invalid(name, "must be a number such as 10 or 0.5"))
+	if s.Initial == "" {
+		control.With["placeholder"] = "No limit"
 	}
-	return patch.Set(x)
+	for _, word := range s.Choices {
+		control.Choices, control.With["hint"] = append(control.Choices, choice{word, word}), s.Doc
+	}
+	return control
 }
 
 // eventGroup is the catalogue's types that share the first part of their names. Pattern covers

@@ -8,7 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sealpost/sealpost/internal/setting"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/subscriptions"
 	"github.com/sealpost/sealpost/verify"
 )
 
@@ -37,6 +39,28 @@ func TestTheFormSetsEveryField(t *testing.T) {
 		if got := list.Value("data.0." + name); !reflect.DeepEqual(got, value) {
 			t.Errorf("%s is %v, want %v", name, got, value)
 		}
+	}
+}
+
+func TestEverySettingIsInTheFormAndOnThePage(t *testing.T) {
+	t.Parallel()
+	v := newSite(t, sendsNothing).visit("webhooks:write")
+	facts := func(d *document) string { // without the id and the times
+		_, text, _ := strings.Cut(d.text("settings"), "URL")
+		text, _, _ = strings.Cut(text, "Created")
+		return text
+	}
+	create := func(typed ...string) *document {
+		return v.get("/console/subscriptions/new").press("Create subscription", append(typed, "url", "https://receiver.example", "events", "a")...)
+	}
+	usual := facts(create())
+	for _, s := range setting.Of[subscriptions.Change]() {
+		page := create(s.Name, testkit.Unusual(s))
+		if facts(page) == usual {
+			t.Errorf("templates/pages/subscription.html does not show %s", s.Name)
+		}
+		_, values := page.follow("Edit").fill("Save changes")
+		testkit.Equal(t, s.Name+" in the form", values.Get(s.Name), testkit.Unusual(s))
 	}
 }
 

@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"net/url"
 	"os"
@@ -10,26 +11,58 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/sealpost/sealpost/internal/setting"
 	"github.com/sealpost/sealpost/sdk"
+	"github.com/sealpost/sealpost/subscriptions"
 )
 
 // WebhookSettings holds the flags that create and update share.
 type WebhookSettings struct {
-	Events             words    `aliases:"event" placeholder:"PATTERN,..." help:"Names, 'invoice.*', 'orders/*' or '*'. A comma within a name needs a backslash before it."`
-	Description        *string  `placeholder:"TEXT" help:"Free text."`
-	Metadata           []string `sep:"none" placeholder:"NAME=VALUE" help:"A label of your own. Repeat for more; together they replace the present ones."`
-	Status             *string  `help:"active, paused or disabled."`
-	Header             []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each attempt. Repeat for more; together they replace the present ones."`
-	Accounts           words    `aliases:"account" placeholder:"ACCOUNT,..." help:"Only events of these accounts."`
-	Filter             *string  `placeholder:"CEL" help:"A condition over event, account and data."`
-	Format             *string  `placeholder:"envelope|raw" help:"raw sends the data alone."`
-	Ordered            *bool    `negatable:"" help:"One at a time, in publish order."`
-	MaxInFlight        *int     `placeholder:"N" help:"Requests at once, 1 to 256."`
-	RateLimitPerSecond *float64 `placeholder:"N" help:"Requests a second."`
-	AttemptTimeout     *span    `aliases:"timeout-seconds" placeholder:"TIME" help:"How long the receiver may take, 1s to 60s."`
-	MaxAttempts        *int     `placeholder:"N" help:"Attempts before a delivery fails, up to 50."`
-	RetryInitial       *span    `placeholder:"TIME" help:"The wait before the first retry."`
-	RetryMax           *span    `placeholder:"TIME" help:"The longest wait between retries, up to 24h."`
+	Events      words    `aliases:"event" placeholder:"PATTERN,..." help:"Names, 'invoice.*', 'orders/*' or '*'. A comma within a name needs a backslash before it."`
+	Description *string  `placeholder:"TEXT" help:"Free text."`
+	Metadata    []string `sep:"none" placeholder:"NAME=VALUE" help:"A label of your own. Repeat for more; together they replace the present ones."`
+	Status      *string  `help:"active, paused or disabled."`
+	Header      []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each attempt. Repeat for more; together they replace the present ones."`
+	Accounts    words    `aliases:"account" placeholder:"ACCOUNT,..." help:"Only events of these accounts."`
+	Filter      *string  `placeholder:"CEL" help:"A condition over event, account and data."`
+
+	// The help of these comes from the setting that the tag names; see [SettingsHelp].
+	Format             *string  `setting:"format" placeholder:"envelope|raw"`
+	Ordered            *bool    `setting:"ordered" negatable:""`
+	MaxInFlight        *int     `setting:"max_in_flight" placeholder:"N"`
+	RateLimitPerSecond *float64 `setting:"rate_limit_per_second" placeholder:"N"`
+	AttemptTimeout     *span    `setting:"timeout_seconds" aliases:"timeout-seconds" placeholder:"TIME"`
+	MaxAttempts        *int     `setting:"retry.max_attempts" placeholder:"N"`
+	RetryInitial       *span    `setting:"retry.initial_seconds" placeholder:"TIME"`
+	RetryMax           *span    `setting:"retry.max_seconds" placeholder:"TIME"`
+}
+
+// SettingsHelp gives each flag with a setting tag the description, limits and default of that setting.
+func SettingsHelp() kong.Option {
+	return kong.PostBuild(func(k *kong.Kong) error {
+		help := map[string]string{}
+		for _, s := range setting.Of[subscriptions.Change]() {
+			help[s.Name] = s.Help()
+		}
+		return kong.Visit(k.Model, func(visited kong.Visitable, next kong.Next) error {
+			if flag, ok := visited.(*kong.Flag); ok && flag.Tag.Has("setting") {
+				flag.Help = help[flag.Tag.Get("setting")]
+			}
+			return next(nil)
+		})
+	})
+}
+
+// settingRows returns the lines in which a subscription's settings are printed.
+func settingRows(w sdk.Webhook) [][]string {
+	return [][]string{
+		row("Description", w.Description), row("Metadata", w.Metadata), row("Headers", w.Headers),
+		row("Accounts", accounts(w.Accounts)), row("Filter", w.Filter), row("Format", w.Format), row("Ordered", w.Ordered),
+		row("Max in flight", w.MaxInFlight), row("Requests a second", w.RateLimitPerSecond),
+		row("Timeout", span(w.TimeoutSeconds).duration()),
+		row("Retry", fmt.Sprintf("%d attempts, %s to %s apart",
+			w.Retry.MaxAttempts, span(w.Retry.InitialSeconds).duration(), span(w.Retry.MaxSeconds).duration())),
+	}
 }
 
 // read returns the settings as those of a new subscription.

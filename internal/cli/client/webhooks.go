@@ -2,7 +2,6 @@ package client
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"time"
 
@@ -45,16 +44,8 @@ func (p printer) webhook(w sdk.Webhook, err error) error {
 	if err != nil {
 		return err
 	}
-	rows := [][]string{
-		row("ID", w.ID), row("URL", w.URL), row("Events", w.Events), row("Status", w.Status), row("Health", w.Health),
-		row("Description", w.Description), row("Metadata", w.Metadata), row("Headers", w.Headers),
-		row("Accounts", accounts(w.Accounts)), row("Filter", w.Filter), row("Format", w.Format), row("Ordered", w.Ordered),
-		row("Max in flight", w.MaxInFlight), row("Requests a second", w.RateLimitPerSecond),
-		row("Timeout", span(w.TimeoutSeconds).duration()),
-		row("Retry", fmt.Sprintf("%d attempts, %s to %s apart",
-			w.Retry.MaxAttempts, span(w.Retry.InitialSeconds).duration(), span(w.Retry.MaxSeconds).duration())),
-		row("Created", w.CreatedAt), row("Updated", w.UpdatedAt),
-	}
+	rows := [][]string{row("ID", w.ID), row("URL", w.URL), row("Events", w.Events), row("Status", w.Status), row("Health", w.Health)}
+	rows = append(append(rows, settingRows(w)...), row("Created", w.CreatedAt), row("Updated", w.UpdatedAt))
 	if w.DisabledAt != nil {
 		rows = append(rows, row("Disabled", cell(w.DisabledAt)+" "+cell(w.DisabledReason)))
 	}
