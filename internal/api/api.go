@@ -1,6 +1,9 @@
-// Package api serves Sealpost's HTTP API. It turns requests into calls of the packages that hold
-// the rules, and their results and faults into replies. Every route under /v1 is registered by
-// [handle], which admits the caller, reads the input and describes the route in OpenAPI.
+// Package api serves Sealpost's HTTP API. It turns requests into calls of the packages that hold the
+// rules, and their results and faults into replies. Every route under /v1 is registered by [handle],
+// which admits the caller, reads the input and describes the route in OpenAPI.
+//
+// The routes are in publish.go and the routes_*.go files. Each request passes through request.go
+// (admission), body.go, route.go (the route's function) and reply.go.
 package api
 
 import (

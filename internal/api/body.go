@@ -12,8 +12,8 @@ import (
 	"github.com/sealpost/sealpost/internal/input"
 )
 
-// A body of up to smallBody bytes is paid for by its request's place, so that large uploads can
-// never keep an ordinary publish waiting.
+// A body of up to smallBody bytes takes nothing from bodyMemory; the limit on requests bounds those.
+// Large uploads can therefore never keep an ordinary publish waiting.
 const smallBody = 16 << 10
 
 var errOverloaded = fault.Busy("this node has too much work at once; try again shortly")
@@ -52,7 +52,8 @@ func (req *request) readBody(limit int) ([]byte, error) {
 	return text, err
 }
 
-// readLarge reads a body that may need the budget. Declared is its length, or -1.
+// readLarge reads a body that may be over smallBody, and so may need room in bodyMemory. Declared is
+// its length, or -1 if that is unknown.
 func (req *request) readLarge(source io.Reader, declared, limit int) ([]byte, error) {
 	body, err := fill(source, nil, 2)
 	if err != nil || len(body) < 2 {
@@ -80,7 +81,8 @@ func (req *request) readLarge(source io.Reader, declared, limit int) ([]byte, er
 		if len(body) > most {
 			return nil, tooLarge(limit)
 		}
-		// All at once: requests that each held a part could wait on one another.
+		// Reserve the most that the body can need, all at once. Requests that each held a part of the
+		// budget could wait for one another.
 		if req.reserved == 0 {
 			if err := req.reserve(most); err != nil {
 				return nil, err

@@ -17,10 +17,11 @@ import (
 
 const (
 	idempotencyHeader = "Idempotency-Key"
-	// These two are not fields, so that a repeated publish gets the same body as the first.
+	// A repeat is reported in these headers and not in the body, so that a repeated publish gets the
+	// same body as the first.
 	replayedHeader       = "Idempotent-Replayed"
 	replayedEventsHeader = "Idempotent-Replayed-Events"
-	// envelopeRoom is what a publish may hold beside its data, white space included.
+	// envelopeRoom is how many bytes the body of a publish may have beside its data, white space included.
 	envelopeRoom = 8 << 10
 )
 
@@ -45,9 +46,9 @@ func (e newEvent) draft() delivery.Draft {
 	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey}
 }
 
-// keyOfID returns the idempotency key that the publisher's own id stands for, or "". The content is
-// part of it, because an id often names the thing that several events are about. Such keys are
-// stored, and package sdk makes the same ones, so the formula cannot change.
+// keyOfID derives an idempotency key from the publisher's own id, or returns "" if there is no such id.
+// The event's content goes into the key too, because an id often names a thing that several events are
+// about. These keys are stored, and package sdk makes the same ones, so the formula cannot change.
 func (e newEvent) keyOfID() string {
 	id := input.ID(e.ID)
 	if _, ours := ids.ParseEvent(id); ours || id == "" {

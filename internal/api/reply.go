@@ -102,8 +102,9 @@ func writeJSON(w http.ResponseWriter, status int, body []byte) {
 	_, _ = w.Write(body) // a caller that has left needs no answer
 }
 
-// writeReply sends the reply of a request that succeeded, or fails with nothing sent. A large reply stays
-// in memory until its reader has taken it, so one that can be asked for again needs room for that.
+// writeReply sends the reply of a request that succeeded, or returns an error with nothing sent. A
+// large reply stays in memory until the client has read it, so a GET needs room in replyMemory and is
+// refused without it. Other methods are not refused, because they cannot safely be repeated.
 func (req *request) writeReply(reply any) error {
 	body, err := encode(reply)
 	if err != nil {

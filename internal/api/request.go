@@ -15,10 +15,11 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-// replyTime is how long a caller has to take a reply that may come after the server's own timeout.
+// replyTime is how long a client gets to read a reply on routes that may outlast the server's write
+// timeout: streams, and routes with a longer timeout of their own.
 const replyTime = 30 * time.Second
 
-// request is one request on its way through a route.
+// request is the state of one HTTP request while a route serves it.
 type request struct {
 	h     *Handler
 	w     http.ResponseWriter
@@ -27,17 +28,19 @@ type request struct {
 	ctx   context.Context
 
 	caller *access.Caller
-	// space is set if the route requires a tenant.
+	// space is the tenant and environment that the request acts in. It is set only if the route
+	// requires a tenant.
 	space tenancy.Space
 	// status starts as the route's, and a handler may change it.
 	status int
 
-	// owner is whose share of the budgets the request uses, and reserved what its body took.
-	owner    string
+	// owner is the tenant whose share of the budgets the request uses, or "" for the operator.
+	owner string
+	// reserved is how many bytes of bodyMemory the request holds.
 	reserved int
 }
 
-// serve takes a request through admission and run, answers any error, and records the outcome.
+// serve admits a request, calls run, writes the reply if either fails, and records the outcome.
 func (h *Handler) serve(w http.ResponseWriter, r *http.Request, rt *route, run func(*request) error) {
 	started := time.Now()
 	req := &request{h: h, w: w, r: r, route: rt, ctx: r.Context(), status: rt.status}
@@ -84,6 +87,7 @@ func (req *request) admitAndRun(run func(*request) error) (err error) {
 	return run(req)
 }
 
+// admit checks the caller's credentials, scope and rate limits, and sets caller, owner and space.
 func (req *request) admit() (err error) {
 	// Admission rarely waits, but a database that hangs must not let waiting requests pile up.
 	defer req.h.admitting.Add(-1)

@@ -36,7 +36,8 @@ type operation struct {
 	// upsert marks a route that answers 201 instead when it creates.
 	upsert bool
 	tenant tenantRule
-	// publish exempts the route from the limit on changes, and the operator from the history.
+	// publish marks a route that publishes events. It is exempt from the rate limit on changes, and the
+	// operator's successful requests to it are left out of the request history.
 	publish bool
 	// stream marks a route whose handler writes the response itself, for as long as it likes.
 	stream bool

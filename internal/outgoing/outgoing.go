@@ -37,7 +37,7 @@ type Target struct {
 type Writer struct {
 	secrets     []Secret
 	brandPrefix string
-	// shared is the lines of step 3.
+	// shared has the header lines that are the same in all of the target's requests.
 	shared []byte
 	// ownTraceParent and ownTraceState say that the target sets those headers itself.
 	ownTraceParent, ownTraceState bool
@@ -67,7 +67,8 @@ func (w *Writer) Headers(m Message, body []byte, now time.Time) iter.Seq2[string
 	}
 }
 
-// AppendHeader appends one line of an HTTP/1.1 request, whatever the value holds.
+// AppendHeader appends one header line of an HTTP/1.1 request. A value that a header cannot carry, such
+// as one with a line break, is written as a quoted Go string.
 func AppendHeader(head []byte, name, value string) []byte {
 	if !httpguts.ValidHeaderFieldValue(value) {
 		value = strconv.Quote(value)

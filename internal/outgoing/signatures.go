@@ -32,7 +32,8 @@ type Message struct {
 	TraceParent, TraceState string
 }
 
-// Message returns the event's attempt with that number. Subscription is 0 for a request that is in no log.
+// Message names the attempt with that number to deliver e to a subscription. Subscription is 0 for a
+// request that does not belong to a logged delivery.
 func (e Event) Message(subscription int64, number int) Message {
 	return Message{EventID: ids.Event(e.ID), DeliveryID: ids.Delivery(e.ID, subscription), Event: e.Name, Number: number}
 }
@@ -66,7 +67,8 @@ func (w *Writer) AppendSigned(head []byte, m Message, body []byte, now time.Time
 	return head
 }
 
-// liveSecrets always includes the newest, so that nothing is ever sent unsigned.
+// liveSecrets returns the secrets that have not expired at now, oldest first. It always includes the
+// newest, so that nothing is ever sent unsigned.
 func (w *Writer) liveSecrets(now time.Time) []Secret {
 	newest := len(w.secrets) - 1
 	if newest == 0 {

@@ -3,6 +3,11 @@
 // It speaks HTTP/1.1 on connections of its own, and HTTP/2 to receivers that speak nothing else.
 // An http.Transport would cost two more goroutines for every hanging receiver, could not resend on
 // a connection known to be new, and would lose an answer whose headers go wrong.
+//
+// An attempt starts in [Endpoint.Send]. It signs the request (endpoint.go), picks the HTTP version and a
+// connection (resend.go, pool.go, connect.go), writes the request (exchange.go) and reads the answer
+// (response.go). report.go turns an answer into a [Result], with secrets masked (mask.go), and
+// describe.go does so for an attempt that got no answer.
 package attempt
 
 import (

@@ -36,7 +36,7 @@ type Endpoint struct {
 	to      netguard.Destination
 	timeout time.Duration
 	poolKey string
-	// strictURI is the path and query with all escaped that RFC 3986 does not allow there.
+	// strictURI is the path and query, with every character escaped that RFC 3986 does not allow there.
 	strictURI string
 	// needsStrictURI and needsHTTP2 are what earlier attempts have learnt about the receiver.
 	needsStrictURI, needsHTTP2 atomic.Bool
@@ -101,7 +101,7 @@ func framesRequest(header string) bool {
 // request is a signed message, ready to be written.
 type request struct {
 	uri string
-	// head follows the endpoint's, and ends with the empty line.
+	// head has this attempt's own headers and the empty line. It is written after Endpoint.head.
 	head     []byte
 	body     Body
 	length   int

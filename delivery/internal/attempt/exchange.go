@@ -124,8 +124,8 @@ func isStale(err error) bool { return errors.Is(err, errStale) }
 
 func isBodyFault(err error) bool { return err != nil && stepOf(err) == stepLoadBody }
 
-// contained runs the work of a goroutine that an attempt starts. A panic there is our own fault, as
-// a payload that cannot be loaded is, and not the receiver's.
+// contained runs the work of a goroutine that an attempt starts. It reports a panic in the same way as
+// a payload that cannot be loaded: as Sealpost's own fault, not the receiver's.
 func contained(fn func() error) error {
 	err := contain.Run(slog.Default(), "an attempt", fn)
 	if errors.Is(err, contain.ErrPanic) {

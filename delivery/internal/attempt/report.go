@@ -60,7 +60,8 @@ func (e *Endpoint) headerLines(header http.Header) []byte {
 		limit = longestValue
 	}
 	lines := make([]byte, 0, min(size, keptBytes))
-	// Room is counted before masking too, or lines that shrink to a mask would all be searched.
+	// Each line uses up room by its size before masking too. Otherwise any number of long lines that
+	// shrink to a mask would fit, and all of them would have to be searched.
 	room := keptBytes
 	for _, name := range names {
 		for _, value := range header[name] {

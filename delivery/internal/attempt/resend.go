@@ -7,9 +7,9 @@ import (
 	"net/http"
 )
 
-// deliver sends the request as it was registered, which is what most receivers must get. If the
-// URL has characters that a strict server refuses, and the answer is 400, it sends it once more
-// with those escaped.
+// deliver sends the request with the path and query exactly as the subscription has them, which is what
+// most receivers need. If they have characters that a strict server refuses, and the answer is 400, it
+// sends the request once more with those escaped.
 func (e *Endpoint) deliver(ctx context.Context, req *request) (response, error) {
 	if e.needsStrictURI.Load() {
 		req.uri = e.strictURI
@@ -81,7 +81,8 @@ func (e *Endpoint) sendOnAnyConn(ctx context.Context, req *request, http2 bool) 
 	return e.exchange(ctx, c, req)
 }
 
-// keyOf keeps the versions apart in the pool, as one path of a host may need HTTP/2 and another not.
+// keyOf returns the endpoint's key in the pool of idle connections. Each HTTP version has its own key,
+// because one path of a host may need HTTP/2 and another not.
 func (e *Endpoint) keyOf(http2 bool) string {
 	if http2 {
 		return e.poolKey + " h2"

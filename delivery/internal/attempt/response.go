@@ -20,7 +20,8 @@ const (
 	drainedBytes = 64 << 10
 	// wireBytes bounds all that is read for one attempt, headers included.
 	wireBytes = 256 << 10
-	// afterStatus is how long the rest may take. The status has decided the attempt by then.
+	// afterStatus is how long the headers and body may take once the status has arrived. They are only
+	// for the log and Retry-After: the status alone decides whether the attempt succeeded.
 	afterStatus = 2 * time.Second
 )
 
@@ -65,7 +66,8 @@ func (w *wire) release() {
 	wires.Put(w)
 }
 
-// readResponse fails only if no final status arrives. Whatever goes wrong later only cuts the log short.
+// readResponse reads an HTTP/1.1 response. It fails only if no final status arrives. A fault after the
+// status only shortens what is logged.
 func readResponse(c *conn, deadline time.Time) (response, error) {
 	w := openWire(c)
 	defer w.release()

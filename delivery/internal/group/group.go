@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// longestRest keeps a batch that waited for the database from costing as much again.
+// longestRest caps a Gentle group's rest. Without it, a batch that was slow only because it waited for
+// the database would be followed by a still longer rest.
 const longestRest = 50 * time.Millisecond
 
 // Group hands items to Run in batches, one batch at a time and in the order they were added.

@@ -27,7 +27,8 @@ const (
 const (
 	// A large body stays in memory this long once it is being sent. A receiver that has not read it by
 	// then gets the rest in chunks from the database, so that stalled receivers cannot use the budget
-	// up. While the connection is being made, the body stays longer if no other is waiting for room.
+	// up. While the connection is being made, the body stays longer if no other body is waiting for
+	// room.
 	bodyLife = 250 * time.Millisecond
 	chunk    = 32 << 10
 )
@@ -96,7 +97,8 @@ func (b *bodies) load(ctx context.Context, stopping <-chan struct{}, it *item, c
 
 func (b *largeBody) weight() int64 { return min(int64(b.item.size), bodyBytes[b.class]) }
 
-// readWhole fills the share of the budget that the caller has taken, or else gives it back.
+// readWhole reads the body into memory. The caller must have taken the body's share of the budget,
+// which readWhole gives back if it fails.
 func (b *largeBody) readWhole() error {
 	whole, err := b.appendData(append(make([]byte, 0, b.size()), b.head...), b.bodies.reads[b.class], 0, b.item.size)
 	if err != nil {
@@ -124,8 +126,8 @@ func (b *largeBody) releaseLocked() {
 	}
 }
 
-// startLife gives the body bodyLife from now. One that is connecting gets as much again for as long
-// as no other body waits for room.
+// startLife releases the body after bodyLife. If its attempt is still connecting, that time starts
+// again for as long as no other body waits for room.
 func (b *largeBody) startLife(connecting bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

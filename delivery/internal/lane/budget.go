@@ -2,9 +2,9 @@ package lane
 
 import "sync"
 
-// budget shares out a node's sockets. A lane's first attempt in flight needs none, so no lane can
-// be shut out. Lanes whose receivers have not succeeded lately get half at most, and one tenant
-// gets half of either share.
+// budget shares out a node's sockets. A lane's first attempt in flight takes nothing from it, so no
+// lane can be shut out. Lanes that are not proven get at most half of it together. One tenant gets at
+// most half of the whole, and for its unproven lanes half of that half.
 type budget struct {
 	total int
 
@@ -41,7 +41,7 @@ func (u usage) free(share int, c socketClaim) int {
 	return min(share-u.all, share/2-u.unproven)
 }
 
-// take returns a socket to give back, or nil if there is none.
+// take reserves a socket, or returns nil if none is free. The caller must pass the result to give.
 func (b *budget) take(c socketClaim) *socketClaim {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -52,7 +52,7 @@ func (b *budget) take(c socketClaim) *socketClaim {
 	return &c
 }
 
-// give returns what take gave, which may be nil.
+// give frees the socket that take reserved. It does nothing for nil.
 func (b *budget) give(c *socketClaim) {
 	if c == nil {
 		return

@@ -8,8 +8,8 @@ import (
 	"github.com/sealpost/sealpost/internal/db"
 )
 
-// Changed tells the lanes' holders to read everything anew, or gives idle lanes a job, once the
-// transaction of q commits.
+// Changed makes the lanes' holders read their subscriptions and queues again, and gives idle lanes a
+// job. It takes effect when the transaction of q commits.
 func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
 	_, err := q.Exec(ctx, `SELECT sealpost.wake_lanes($1, true, 0)`, ids)
 	return err
@@ -25,7 +25,8 @@ func SubscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool)
 		FROM sealpost.subscriptions WHERE id = $1`, id).Scan(&version, &narrowed); err != nil {
 		return err
 	}
-	// One batch is skipped now, because publishes are waiting. The lane skips the rest.
+	// Only one batch of deliveries is skipped here, because publishes wait for this transaction. The
+	// lane's holder skips the rest.
 	var err error
 	switch {
 	case version < 0: // it is new, so it has nothing to send
@@ -55,7 +56,8 @@ func TenantChanged(ctx context.Context, tx pgx.Tx, tenantID string) error {
 	return Changed(ctx, tx, lanes...)
 }
 
-// lockSpaces comes before any lock on a tenant's lanes, as in a publish.
+// lockSpaces locks a tenant's spaces. Call it before locking any of the tenant's lanes: a publish takes
+// its locks in that order, and the reverse could deadlock.
 func lockSpaces(ctx context.Context, tx pgx.Tx, tenantID string) error {
 	_, err := tx.Exec(ctx, `SELECT FROM sealpost.spaces WHERE tenant_id = $1 ORDER BY id FOR NO KEY UPDATE`, tenantID)
 	return err

@@ -13,18 +13,21 @@ import (
 )
 
 const (
-	// What was read is started within this time or read again. That bounds how long a change goes
-	// unseen if its notification is lost, and how long a stalled lane keeps payloads in memory.
+	// A fetched delivery is started within this time, or else dropped and fetched again. That bounds
+	// how long a change to the subscription goes unseen if its notification is lost, and how long a
+	// stalled lane keeps payloads in memory.
 	readyLife    = 250 * time.Millisecond
 	maxReadAhead = 256
-	// Larger data is read by its attempt, within the node's budget for bodies.
+	// Event data up to these sizes comes with the fetch; see holder.proven for which applies. Larger
+	// data is read by its attempt, within the node's budget for bodies.
 	inlineProven   = 16 << 10
 	inlineUnproven = 4 << 10
 )
 
 var errLeaseLost = errors.New("the lease was lost")
 
-// isTransient reports whether err needs no log line of its own: the sweep reports the database.
+// isTransient reports whether err is a lost lease, a cancellation or a database outage. These need no
+// log line from each lane: the sweep logs an outage once for the node.
 func isTransient(err error) bool {
 	return errors.Is(err, errLeaseLost) || errors.Is(err, context.Canceled) || db.Unavailable(err)
 }
@@ -41,13 +44,13 @@ func (h *holder) mode() mode {
 	return anyDue
 }
 
-// wantsWork reports whether a look could find something to start now.
+// wantsWork reports whether a fetch could find a delivery that may start now.
 func (h *holder) wantsWork() bool {
 	return h.moreDue && len(h.ready) == 0 && h.mayStartNow() && h.hasRoom()
 }
 
-// fetch reads the lane's counters, the subscription if it has changed, and as much due work as could
-// start soon.
+// fetch reads the lane's counters, the subscription if it has changed, and as many due deliveries as
+// could start soon. It puts those in h.ready.
 func (h *holder) fetch(ctx context.Context) error {
 	loader := h.loader
 	if h.state.slow() && !h.proven() {
@@ -77,12 +80,12 @@ func (h *holder) fetch(ctx context.Context) error {
 		}
 		if h.current.stopped() {
 			if more, err := Skip(ctx, h.cfg.DB, h.id, h.current.version); err != nil || more {
-				h.target.Store(nil) // so that the next step looks again
+				h.target.Store(nil) // so that the next step fetches again
 				return err
 			}
 		}
 		if outside := h.current.outsideAccounts(got.items); outside != nil {
-			h.target.Store(nil) // so that the next step looks again
+			h.target.Store(nil) // so that the next step fetches again
 			return SkipOutside(ctx, h.cfg.DB, h.id, h.current.version, outside)
 		}
 		h.target.Store(h.current)
@@ -91,6 +94,8 @@ func (h *holder) fetch(ctx context.Context) error {
 	}
 }
 
+// nextLoad returns what the next fetch asks for. If the holder can use no more deliveries now, the
+// limit is 0 and the fetch brings none.
 func (h *holder) nextLoad() (mode, load) {
 	request := load{id: h.id, after: h.after, inline: inlineUnproven}
 	if h.current == nil || len(h.ready) > 0 || !h.mayStartNow() || !h.hasRoom() {
@@ -111,7 +116,7 @@ func (h *holder) nextLoad() (mode, load) {
 	return m, request
 }
 
-// takeFetched takes in what a look found.
+// takeFetched makes the fetched deliveries ready, and sets when and how much to fetch next.
 func (h *holder) takeFetched(m mode, got load, asked time.Time) {
 	if got.limit == 0 {
 		return
@@ -160,7 +165,8 @@ func alternate(items []*item) []*item {
 	return mixed
 }
 
-// reloadTarget reads the subscription, which is at least as new as version.
+// reloadTarget reads the subscription into h.current. Version is the lane's version from just before,
+// so the subscription is at least that new.
 func (h *holder) reloadTarget(ctx context.Context, version int64) error {
 	h.target.Store(nil)
 	route, err := h.cfg.Subscriptions.Route(ctx, h.id)
@@ -179,7 +185,8 @@ func (h *holder) reloadTarget(ctx context.Context, version int64) error {
 	return nil
 }
 
-// dropReady gives back what was read and not started.
+// dropReady forgets the deliveries that were fetched and not started. They are still in the queue,
+// where a later fetch finds them.
 func (h *holder) dropReady() {
 	for _, it := range h.ready {
 		h.unclaim(it)

@@ -8,11 +8,11 @@ import (
 )
 
 const (
-	// An idle holder stays this long, so that a steady trickle of events needs no new job, and a
-	// retry that is due within it is sent on time.
+	// An idle holder keeps its lease this long. A steady trickle of events then needs no new job, and a
+	// retry that falls due within this time is sent on time.
 	linger = 5 * time.Second
-	// A busy holder gives its worker up after crowdedSlice if others may be waiting for one, and
-	// after MaxSlice in any case, which lets lanes spread to a new node.
+	// A busy holder gives its River worker up after crowdedSlice if other lanes may be waiting for one.
+	// It does so after MaxSlice in any case, which lets lanes spread to a new node.
 	crowdedSlice = 2 * time.Second
 	// MaxSlice is the longest that a holder goes on starting attempts.
 	MaxSlice = 10 * time.Minute
@@ -27,31 +27,35 @@ type holder struct {
 	since       time.Time
 	inbox       inbox
 
-	// attempts ends when the lease can no longer be trusted.
+	// attempts is the context of the holder's attempts. It ends when the lease can no longer be
+	// trusted.
 	attempts     context.Context
 	interrupt    context.CancelFunc
 	expiry       *time.Timer
 	trustedUntil atomic.Pointer[time.Time]
 
 	// Shared with other goroutines.
-	target      atomic.Pointer[target] // nil until read, and while it may be outdated
+	target      atomic.Pointer[target] // nil until the subscription is read, and while it may be outdated
 	saved       atomic.Pointer[state]
 	seenWakes   atomic.Int64
 	seenVersion atomic.Int64
 
-	state       state
-	current     *target        // the last one read; nil before the first
-	ready       []*item        // read and not started
-	claimed     map[int64]bool // the seqs of those, of the attempts in flight, and of unlogged results
-	sending     int
+	state   state
+	current *target // the last target read, even if outdated; nil before the first
+	// ready has the deliveries that were fetched and not yet started.
+	ready []*item
+	// claimed has the seq of each delivery that is ready, in flight, or waiting to be logged. A fetch
+	// must not bring those again.
+	claimed     map[int64]bool
+	sending     int       // attempts in flight
 	after       int64     // see load.after
 	moreDue     bool      // the queue may have due work that is not in ready
 	byHand      bool      // the queue may have a delivery that was retried by hand
 	nextDue     time.Time // when the next retry falls due; zero for never
 	fetchedAt   time.Time
-	batch       int       // how many to read ahead
+	batch       int       // how many deliveries to fetch ahead
 	pausedUntil time.Time // a pause after a fault of ours
-	activeAt    time.Time // the last start from idle, or result
+	activeAt    time.Time // the last result, or the last start with nothing in flight
 	grownAt     time.Time
 	reports     reports
 }
@@ -97,14 +101,16 @@ func newHolder(ctx context.Context, r *Runner, g grant, inSlowQueue bool) *holde
 	return h
 }
 
-// extend notes that the lease was granted or renewed by a statement sent at asked.
+// extend trusts the lease for leaseTrusted from asked, the time at which the statement that granted or
+// renewed it was sent.
 func (h *holder) extend(asked time.Time) {
 	until := asked.Add(leaseTrusted)
 	h.trustedUntil.Store(&until)
 	h.expiry.Reset(time.Until(until))
 }
 
-// trusted reads the clock too, because a process that was frozen runs before its timers do.
+// trusted reports whether the holder may still act under its lease. It reads the clock as well as the
+// context, because a process that was frozen can run before its expiry timer has fired.
 func (h *holder) trusted() bool {
 	return h.attempts.Err() == nil && time.Now().Before(*h.trustedUntil.Load())
 }
@@ -117,7 +123,7 @@ func (h *holder) wakeIfBehind(m counters) {
 	}
 }
 
-// heldInQueue counts the holders in this one's queue.
+// heldInQueue returns this node's count of holders in the same River queue as h.
 func (h *holder) heldInQueue() *atomic.Int64 {
 	if h.inSlowQueue {
 		return &h.held[1]
@@ -125,8 +131,11 @@ func (h *holder) heldInQueue() *atomic.Int64 {
 	return &h.held[0]
 }
 
+// crowded reports whether nine tenths of the queue's workers are taken, so that other lanes may soon
+// have to wait for one.
 func (h *holder) crowded() bool { return h.heldInQueue().Load() >= int64(h.cfg.Workers)*9/10 }
 
+// run is the holder's loop. It ends by releasing the lane when that is idle, or by yielding it.
 func (h *holder) run(ctx context.Context) error {
 	defer h.expiry.Stop()
 	defer h.interrupt()
@@ -170,12 +179,15 @@ func (h *holder) readInbox() {
 	for _, r := range m.logged {
 		delete(h.claimed, r.item.seq)
 		h.reports.addLogged(r)
-		// A look tells when its retry is due, or finds it if it was retried by hand meanwhile.
+		// A delivery that is still pending needs another fetch. That fetch learns when the retry is
+		// due, or returns the delivery at once if someone retried it by hand during the attempt. A
+		// change to the subscription during the attempt needs a fetch too.
 		h.moreDue = h.moreDue || r.status == Pending || r.item.target != h.current
 	}
 }
 
-// step does all that can be done now.
+// step does what is possible without waiting for a receiver: it stores the reports, starts the ready
+// deliveries, and fetches more if there is room for them.
 func (h *holder) step(ctx context.Context) error {
 	now := time.Now()
 	if now.Before(h.pausedUntil) {
@@ -198,7 +210,8 @@ func (h *holder) step(ctx context.Context) error {
 	return nil
 }
 
-// pauseAfterFault pauses the lane after a failure of ours, which costs the receiver no attempt.
+// pauseAfterFault pauses the lane after a failure of Sealpost's own. No delivery loses an attempt by
+// it.
 func (h *holder) pauseAfterFault(err error) {
 	h.pausedUntil = time.Now().Add(retryAfterFault)
 	if !isTransient(err) {
@@ -223,7 +236,7 @@ func (h *holder) nextWork() time.Time {
 	return time.Time{}
 }
 
-// nextStep returns when to step again if no mail comes.
+// nextStep returns when run must call step again if nothing arrives in the inbox before then.
 func (h *holder) nextStep() time.Time {
 	now := time.Now()
 	if now.Before(h.pausedUntil) {
@@ -260,8 +273,9 @@ func (h *holder) idle() bool {
 	return time.Since(h.activeAt) >= stay && (work.IsZero() || time.Until(work) > max(stay, sweepGrace))
 }
 
-// release looks once more, from the start of the queue, and ends the lease unless that finds work
-// or a wake-up comes in between.
+// release ends the lease of an idle lane, and reports whether it did. It first fetches once more from
+// the start of the queue. The holder keeps the lease if that fetch finds work, or if the lane is woken
+// between the fetch and the release.
 func (h *holder) release(ctx context.Context) (bool, error) {
 	h.after, h.moreDue = 0, true
 	if err := h.fetch(ctx); err != nil {
@@ -287,6 +301,8 @@ func (h *holder) releaseRequest(next time.Time, force bool) release {
 	}
 }
 
+// mustYield reports whether the holder must give the lane up even if it has work: the node is stopping,
+// the lease is in doubt, or the holder has had its share of a worker's time.
 func (h *holder) mustYield() bool {
 	select {
 	case <-h.stopping:
@@ -298,11 +314,12 @@ func (h *holder) mustYield() bool {
 	return !h.trusted() || held > MaxSlice || held > crowdedSlice && h.crowded() && (misplaced || !h.nothingToStart())
 }
 
-// nothingToStart reports whether the holder has no work beyond the attempts in flight, so that yielding
-// would free its worker no sooner than releasing.
+// nothingToStart reports whether the holder has no work beyond the attempts in flight. Such a holder
+// would free its worker no sooner by yielding than by releasing the lane when they end.
 func (h *holder) nothingToStart() bool { return !h.moreDue && len(h.ready) == 0 }
 
-// yield starts nothing more, waits until what is in flight is logged, and hands the lane on.
+// yield starts no more attempts, waits until those in flight are logged, and releases the lane as due
+// now, so that the sweep gives it a new job.
 func (h *holder) yield(ctx context.Context) error {
 	if !h.trusted() {
 		h.interrupt()
@@ -320,7 +337,7 @@ func (h *holder) yield(ctx context.Context) error {
 	if err := h.report(ctx); err != nil {
 		h.pauseAfterFault(err)
 	}
-	// If this fails too, the lease runs out.
+	// If the release fails, the lease runs out and the sweep hands the lane on then.
 	_, err := h.leases.release(h.releaseRequest(time.Now(), true))
 	return err
 }

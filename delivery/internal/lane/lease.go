@@ -21,7 +21,8 @@ const (
 	// ended before another node's begin.
 	leaseTrusted = 13 * time.Second
 
-	// retryAfterOwnFault is for a fault that the operator must mend, which every lane meets.
+	// retryAfterOwnFault is the pause after a fault that the operator must mend, such as a proxy that
+	// is down. It is longer than retryAfterFault because every lane meets such a fault.
 	retryAfterOwnFault = 2 * time.Second
 	retryAfterFault    = 300 * time.Millisecond
 	sweepLimit         = 1000
@@ -43,26 +44,30 @@ type grant struct {
 	state     state
 }
 
-// counters are a lane's counters of wake-ups and of changes.
+// counters are two columns of a lane's row. wakes grows with every wake-up, and version with every
+// change after which the holder must read the subscription again.
 type counters struct{ wakes, version int64 }
 
 type release struct {
 	grant
-	// wakes is the count that the holder's last look saw.
+	// wakes is the count of wake-ups that the holder's last fetch saw.
 	wakes int64
 	// next is when the lane has work again; zero for never.
 	next time.Time
-	// force releases a lane that was woken since, leaving it due now.
+	// force releases the lane even if it was woken after that fetch. The lane is then due at once.
 	force bool
 	done  bool
 }
 
-// waiter is one lane's part in a grouped statement.
+// waiter is one lane's part in a statement that many lanes share. The statement reads its input from
+// value and writes its answer there; the lane waits on err.
 type waiter[T any] struct {
 	value T
 	err   chan error
 }
 
+// runInGroup adds value to the group's next statement, waits for that, and returns the value as the
+// statement left it.
 func runInGroup[T any](g *group.Group[*waiter[T]], value T) (T, error) {
 	w := &waiter[T]{value: value, err: make(chan error, 1)}
 	g.Add(w)
@@ -70,8 +75,8 @@ func runInGroup[T any](g *group.Group[*waiter[T]], value T) (T, error) {
 	return w.value, err
 }
 
-// grouped turns a statement over many lanes into a Group's Run. If it panics, each lane gets a
-// statement of its own, so that only the one at fault fails.
+// grouped turns a statement over many lanes into a Group's Run. If the statement panics, it is run
+// again for each lane alone, so that only the lane at fault fails.
 func grouped[T any](log *slog.Logger, statement func(context.Context, []*T) error) func([]*waiter[T]) {
 	return func(waiters []*waiter[T]) {
 		ctx := context.Background()
@@ -127,7 +132,8 @@ var renewLanes = db.IndexQuery{SQL: `
 // renew extends the leases that are still valid, saves their state and returns their counters.
 func (l *leases) renew(ctx context.Context, grants []grant) (map[int64]counters, error) {
 	renewed := map[int64]counters{}
-	// In small parts, because publishes wait for these rows.
+	// The leases are renewed in small parts, because a publish to one of these lanes waits while its
+	// row is locked.
 	for len(grants) > 0 {
 		part := grants[:min(len(grants), 100)]
 		grants = grants[len(part):]
@@ -153,8 +159,8 @@ func (g grant) stateJSON() []byte {
 	return text
 }
 
-// release reports whether the lease has ended. It has not if the lane was woken after the
-// holder's last look, or if the lease was lost before.
+// release ends a lease, and reports whether it did. It does not if the lease was lost before, or if the
+// lane was woken after the holder's last fetch and r.force is not set.
 func (l *leases) release(r release) (bool, error) {
 	r, err := runInGroup(&l.releases, r)
 	return r.done && err == nil, err
@@ -197,8 +203,9 @@ func (l *leases) releaseAll(ctx context.Context, releases []*release) error {
 	return err
 }
 
-// An idle lane gets its job two seconds early, and the holder waits out the rest, so a retry is
-// not late by a sweep. A job locked by a frozen node counts as lost.
+// sweepLanes gives an idle lane its job two seconds early, and the holder waits out the rest. A retry
+// is therefore not late by the time between two sweeps. A job whose row is locked, as by a frozen node,
+// counts as lost.
 var sweepLanes = db.IndexQuery{SQL: `
 	WITH due AS (
 		SELECT subscription_id, job_id FROM sealpost.lanes

@@ -20,14 +20,15 @@ type mode int
 const (
 	// anyDue takes new deliveries in publish order, and beside them the retries that are due.
 	anyDue mode = iota
-	// head takes the oldest pending delivery, due or not.
+	// head takes the oldest pending delivery, due or not. An ordered subscription uses it.
 	head
-	// probe takes one that was retried by hand, or else the newest of the least tried.
+	// probe takes one delivery, to test a failing receiver with. It prefers one that was retried by
+	// hand, and otherwise takes the newest of those with the fewest tries.
 	probe
 	modes
 )
 
-// item is a pending delivery in a holder's hands.
+// item is a pending delivery that a holder has fetched.
 type item struct {
 	outgoing.Event
 	seq          int64
@@ -42,13 +43,13 @@ type item struct {
 	size         int
 	data         []byte // nil if it is too large to be read with the item
 
-	target *target // set when it is read
-	// These are set when it is started.
+	target *target // set when the item is fetched
+	// These are set when its attempt starts: the breaker had tripped, or a Retry-After was running.
 	isProbe, duringHold bool
 }
 
-// load is a lane's request for work, and then the answer. All of it comes from one snapshot, so
-// the items include everything that the wake-ups counted in counters announced.
+// load is one fetch: first the lane's request, and then the database's answer. The whole answer comes
+// from one snapshot, so the fetch can see the deliveries of every wake-up that counters includes.
 type load struct {
 	id      int64
 	limit   int
@@ -62,15 +63,17 @@ type load struct {
 	items     []*item
 }
 
-// gentleBatch bounds a statement for slow receivers to a few milliseconds.
+// gentleBatch limits how much goes into one statement for slow receivers, so that it takes only a few
+// milliseconds.
 const gentleBatch = 64
 
 type loader struct {
 	groups [modes]group.Group[*waiter[load]]
 }
 
-// newLoader returns a loader for the lanes of slow receivers, or for the others. Receivers that
-// began to hang together also time out together, and the others must not queue behind that herd.
+// newLoader returns a loader for the lanes of slow receivers, or one for all other lanes. They are kept
+// apart because receivers that began to hang together also time out together, and healthy lanes must
+// not wait behind that burst of fetches.
 func newLoader(d *db.DB, log *slog.Logger, slow bool) *loader {
 	var l loader
 	for m, pick := range picks {
@@ -169,7 +172,8 @@ func (l *load) topClaimed() (top int64) {
 	return top
 }
 
-// claimedArray returns an array as text, because an array of arrays cannot be ragged.
+// claimedArray returns the claimed seqs as the text of an SQL array. Each lane has a different number
+// of them, and PostgreSQL has no array of arrays of different lengths.
 func (l *load) claimedArray() string {
 	text := []byte("{0")
 	for _, seq := range l.claimed {

@@ -17,8 +17,8 @@ import (
 	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
-// Results that no lane is waiting on gather for this long, because a commit costs as much as
-// dozens of rows.
+// The recorder lets results gather for this long between statements, because a commit costs as much as
+// dozens of rows. A result that blocks its lane ends the wait.
 const gatherFor = 10 * time.Millisecond
 
 // result is an attempt on its way into the log.
@@ -31,7 +31,7 @@ type result struct {
 	wait       time.Duration
 	blocksLane bool // its lane starts nothing until it is logged
 	disables   bool
-	// withdrawn means that it was not sent because the subscription changed first.
+	// withdrawn means that the request was not sent because the subscription changed first.
 	withdrawn bool
 	panicked  bool
 	applied   bool
@@ -42,7 +42,7 @@ type recorder struct {
 	db     *db.DB
 	logger *slog.Logger
 	group  group.Group[*result]
-	// timeouts takes the slow failures, which come in herds.
+	// timeouts logs the slow failures. They come in bursts, which must not delay the other results.
 	timeouts group.Group[*result]
 	flush    chan struct{}
 	ctx      context.Context
@@ -92,8 +92,9 @@ func (rec *recorder) recordAndGather(batch []*result) {
 	}
 }
 
-// writeWithRetries writes until it succeeds: the request has been made, and must not be made again only
-// because the database is away. Writing twice is harmless.
+// writeWithRetries logs a batch, and keeps trying through a database outage: the requests have been
+// made, and must not be made again only because the database is away. Writing twice is harmless. After
+// any other error it splits the batch, so that only the result at fault goes unlogged.
 func (rec *recorder) writeWithRetries(batch []*result) {
 	for {
 		err := contain.Run(rec.logger, "logging attempts", func() error { return rec.write(batch) })
@@ -116,7 +117,8 @@ func (rec *recorder) writeWithRetries(batch []*result) {
 	}
 }
 
-// The results count only under their lease, and only on a row that has not had that attempt.
+// These are parts of both statements below. A result is written only if its holder still has the lease,
+// and only to a delivery that does not have that attempt yet.
 const (
 	fenced = `
 	WITH result AS MATERIALIZED (
@@ -138,7 +140,9 @@ const (
 	SELECT ARRAY(SELECT ordinal FROM applied)`
 )
 
-// A delivery that was retried by hand while in flight stays due.
+// recordPending logs attempts whose deliveries are in the queue. A finished delivery moves to
+// sealpost.deliveries, and one that will be retried gets its next time. If that one was retried by hand
+// while its attempt was in flight, it is due at once.
 var recordPending = db.IndexQuery{SQL: fenced + `
 	finished AS (
 		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + resultMatchesRow + `
@@ -188,7 +192,8 @@ func (rec *recorder) write(batch []*result) error {
 	if !slices.ContainsFunc(batch, func(r *result) bool { return !r.applied }) {
 		return nil
 	}
-	// An earlier try may have written them without reaching the standby, and an ordered lane must not go on before it has.
+	// Some results changed no row. An earlier try may have written them in a commit that has not
+	// reached the standby, and an ordered lane must not go on until it has.
 	return rec.db.Confirm(ctx)
 }
 

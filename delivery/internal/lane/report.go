@@ -24,18 +24,22 @@ const (
 // Alerts lists the names of the events that Sealpost publishes about a subscription.
 var Alerts = []string{failingAlert, recoveredAlert, disabledAlert, exhaustedAlert}
 
-// reports is what the holder has yet to tell the subscription's row and the operator.
+// reports holds the changes that the holder has yet to store, and to tell the operator about in an
+// alert.
 type reports struct {
 	health string // as stored
-	// disable is a reason, once there is one. It waits for the unlogged results that gave it, so
-	// that they are logged as failed and not swept up as skipped.
-	disable   string
-	unlogged  int
+	// disable is the reason to disable the subscription, or "". The holder disables it only once the
+	// results that gave the reason are logged, and unlogged counts those that are not. Otherwise their
+	// deliveries would be marked as skipped, with the rest of the queue, instead of failed.
+	disable  string
+	unlogged int
+	// exhausted is the last result of a delivery that has failed for good, if that still needs an
+	// alert.
 	exhausted *result
 	heldUntil time.Time // as stored
 }
 
-// note takes in a result that has been logged.
+// addLogged updates the reports with a result that the recorder has logged.
 func (r *reports) addLogged(logged *result) {
 	if logged.disables {
 		r.unlogged--
@@ -56,8 +60,9 @@ type alert struct {
 	Event        string    `json:"event,omitempty"`
 }
 
-// report stores a change of health, a Retry-After or the end of the subscription, each with its
-// alert, in one transaction that commits only under the lease.
+// report stores a change of the subscription's health, a long Retry-After, or that the subscription is
+// disabled, and publishes the alerts that are due. It does so in one transaction, which commits only if
+// the holder still has the lease.
 func (h *holder) report(ctx context.Context) error {
 	if h.current == nil || h.current.stopped() {
 		return nil
@@ -70,7 +75,9 @@ func (h *holder) report(ctx context.Context) error {
 		h.reports.exhausted = nil
 	}
 	disable := h.reports.disable != "" && h.reports.unlogged == 0
-	newHold := h.state.HeldUntil.Sub(latest(h.reports.heldUntil, time.Now())) > leaseTrusted // else it ends before a takeover
+	// A Retry-After is stored at once only if it is long. A shorter one would be over before another
+	// node could take the lane from this one.
+	newHold := h.state.HeldUntil.Sub(latest(h.reports.heldUntil, time.Now())) > leaseTrusted
 	if health == h.reports.health && !disable && !newHold && h.reports.exhausted == nil {
 		return nil
 	}
@@ -118,7 +125,8 @@ func (h *holder) storeReports(ctx context.Context, tx pgx.Tx, next grant, health
 	if err != nil {
 		return err
 	}
-	// Last, because every writer locks a space, then a subscription, then a lane.
+	// The lane's row is updated last to avoid deadlocks: every writer locks a space, then a
+	// subscription, then a lane.
 	tag, err := tx.Exec(ctx, `UPDATE sealpost.lanes SET state = $3 WHERE subscription_id = $1 AND lease = $2`,
 		next.id, next.lease, next.stateJSON())
 	if err == nil && tag.RowsAffected() == 0 {

@@ -1,9 +1,15 @@
-// Package lane sends a subscription's deliveries. Each subscription has one lane, and a lane has
-// at most one holder across all nodes: the job with its lease. That makes the in-flight cap, the
-// rate limit, ordering and the circuit breaker plain code in one goroutine.
+// Package lane sends a subscription's deliveries. Each subscription has one lane, and a lane has at
+// most one holder across all nodes: the job that has the lane's lease. The in-flight cap, the rate
+// limit, ordering and the circuit breaker are therefore plain code in one goroutine.
 //
-// holder.go is that goroutine. It takes the lease (lease.go), reads what is due (fetch.go), makes
-// the attempts (send.go), judges their results (state.go) and logs them (record.go).
+// holder.go is that goroutine's loop, and runner.go has what a node's holders share. A holder takes the
+// lease (lease.go), fetches the deliveries that are due (fetch.go, with its SQL in load.go), makes the
+// attempts (send.go), judges their results (state.go) and logs them (record.go). When the
+// subscription's health changes, the holder stores that and raises an alert (report.go).
+//
+// target.go is the holder's copy of the subscription. changes.go tells lanes that their subscription
+// has changed, and skip.go takes out of the queue what must not be sent any more. budget.go and body.go
+// share a node's sockets and memory between its lanes.
 package lane
 
 import (
@@ -37,9 +43,10 @@ const (
 
 const (
 	sweepEvery = time.Second
-	// After the database was away, holders get this long to renew before leases are ended.
+	// After a database outage the sweep waits this long, so that holders can renew their leases before
+	// it ends them.
 	sweepGrace = 3 * time.Second
-	// How often holders are checked on where the node cannot listen for notifications.
+	// A node that cannot listen for notifications reads the counters of its lanes this often instead.
 	pollEvery = 50 * time.Millisecond
 )
 
@@ -93,8 +100,9 @@ func NewRunner(cfg Config) *Runner {
 	}
 }
 
-// Hold is a lane's job: it takes the lease, sends what is due and releases. It returns at once if
-// the lane has a holder, who has been woken already. Cancelling ctx interrupts the attempts.
+// Hold is the work of a lane's job: it takes the lease, sends what is due and releases the lease. It
+// returns at once if the lane has a holder already, because that holder has been woken for the same
+// work. Cancelling ctx interrupts the attempts.
 func (r *Runner) Hold(ctx context.Context, id int64, queue string) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // the lease runs out, and the sweep gives the lane a new job
@@ -124,7 +132,8 @@ func (r *Runner) Hold(ctx context.Context, id int64, queue string) (err error) {
 	return h.run(ctx)
 }
 
-// Wake tells those of the lanes that this node holds that they have new deliveries.
+// Wake tells the holders of these lanes that they have new deliveries. It ignores lanes that this node
+// does not hold.
 func (r *Runner) Wake(ids []int64) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
@@ -162,11 +171,12 @@ func (r *Runner) Run(ctx context.Context) {
 	r.recorder.stop()
 }
 
-// notified handles a notification from sealpost.wake_lanes.
+// notified handles a notification from sealpost.wake_lanes. The payload is a lane's id, followed by "!"
+// if the holder must read its subscription again.
 func (r *Runner) notified(ctx context.Context, payload string) {
 	number, changed := strings.CutSuffix(payload, "!")
 	id, err := strconv.ParseInt(number, 10, 64)
-	if err != nil { // a new connection: some may have been missed
+	if err != nil { // the listener has just connected, and may have missed notifications
 		r.poll(ctx)
 		return
 	}
@@ -185,8 +195,8 @@ func (r *Runner) snapshot() map[int64]*holder {
 
 var readCounters = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
 
-// poll wakes the holders whose lanes have moved on. A poll that fails is made up for by the next,
-// or by the next renewal.
+// poll reads the counters of the lanes that this node holds, and wakes each holder that has missed a
+// wake-up. Its errors are ignored, because the next poll or lease renewal reads the same counters.
 func (r *Runner) poll(ctx context.Context) {
 	holders := r.snapshot()
 	if len(holders) == 0 {

@@ -15,16 +15,20 @@ import (
 )
 
 const (
-	// A full window that has had no answer and no failure grows by one this often, so that a few
-	// slow requests do not hold up the rest.
+	// While the window is full and the lane has no failures, the window grows by one this often even if
+	// no answer arrives. A few slow requests then do not hold up the rest.
 	growEvery = 100 * time.Millisecond
-	// Pacing may catch up this much, to make up for timers and looks.
+	// Under a rate limit a start may count as up to this much earlier than it was, so that late timers
+	// and fetches do not lower the rate.
 	paceSlack = 2 * time.Millisecond
 )
 
+// window returns how many attempts may be in flight now. It grows with each success, up to the
+// subscription's MaxInFlight, and shrinks when the receiver does not answer.
 func (h *holder) window() int { return min(h.state.window(), h.current.MaxInFlight) }
 
-// proven reports whether the receiver succeeded lately and is not hanging now.
+// proven reports whether the receiver succeeded lately, has not failed since and is not hanging now. A
+// proven lane may use more of the node's sockets and memory.
 func (h *holder) proven() bool {
 	stuck := h.sending > 0 && time.Since(h.activeAt) > max(slowAnswer, 2*h.state.LastDuration)
 	return !stuck && h.state.Failures == 0 && time.Since(h.state.SucceededAt) < provenFor
@@ -34,24 +38,28 @@ func (h *holder) socketClaim() socketClaim {
 	return socketClaim{tenant: h.current.Space.Tenant, proven: h.proven()}
 }
 
-// roomCheckInterval returns how long to wait for room that no answer brings.
+// roomCheckInterval returns how long a lane without room waits before it checks again. Room can come
+// with no answer from the receiver: the window may grow, or another lane may free a socket.
 func (h *holder) roomCheckInterval() time.Duration {
 	if h.sockets.free(h.socketClaim()) > 0 || h.proven() {
 		return growEvery
 	}
-	return 10 * growEvery // there may be thousands of these
+	return 10 * growEvery // thousands of unproven lanes may be waiting for a socket
 }
 
 // hasRoom reports whether the in-flight limits allow another start.
 func (h *holder) hasRoom() bool {
 	if h.mode() != anyDue {
-		// The one before must be logged too, or a crash would send it again after this one.
+		// This lane sends one delivery at a time, and the previous one must be logged as well as
+		// answered. Otherwise a crash would send the previous one again, after this one.
 		return len(h.claimed) == len(h.ready)
 	}
 	return h.sending == 0 || h.sending < h.window() && h.sockets.free(h.socketClaim()) > 0
 }
 
-// earliestStart returns the time before which nothing may start.
+// earliestStart returns the time before which no attempt may start. It is the latest of the pause after
+// a fault, Retry-After, the rate limit and the circuit breaker's next probe. A retry by hand waits for
+// neither Retry-After nor the breaker.
 func (h *holder) earliestStart() time.Time {
 	start := h.pausedUntil
 	if !h.byHand {
@@ -116,19 +124,21 @@ func (h *holder) class() class {
 	return newLane
 }
 
-// send makes one attempt, in a goroutine of its own, and mails the result to the holder.
+// send makes one attempt and puts the result in the holder's inbox. It runs in a goroutine of its own.
 func (h *holder) send(r *result, c class) {
 	h.inFlight.Add(1)
 	h.attemptContained(r, c)
 	r.withdrawn = r.Interrupted && h.target.Load() != r.item.target
 	h.inFlight.Add(-1)
 	h.sockets.give(r.socket)
-	// A timeout that spans a freeze of this process says nothing about the receiver.
+	// If the lease is no longer trusted, this process may have been frozen during the attempt. A
+	// missing answer then says nothing about the receiver, and is not counted against it.
 	r.Interrupted = r.Interrupted || r.Status == 0 && !h.trusted()
 	h.inbox.put(func(m *mail) { m.sent = append(m.sent, r) })
 }
 
-// attemptContained takes a panic for a fault of ours, which costs the receiver no attempt.
+// attemptContained makes the attempt and recovers from a panic in it. A panic is Sealpost's own fault,
+// so the attempt counts as interrupted and the delivery loses none of its tries.
 func (h *holder) attemptContained(r *result, c class) {
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -212,7 +222,7 @@ func (h *holder) finish(r *result) {
 		if r.status == Pending {
 			r.status = Failed
 		}
-	case it.target.JudgedSince.Equal(h.current.JudgedSince): // else it speaks of an earlier URL
+	case it.target.JudgedSince.Equal(h.current.JudgedSince): // else the result is from before a new URL or a re-enabling
 		wasFailing := h.state.failing()
 		if reason := h.state.applyResult(r.Result, v, it.isProbe, h.current.MaxInFlight); reason != "" {
 			h.reports.disable, r.disables = reason, true

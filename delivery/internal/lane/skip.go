@@ -11,8 +11,8 @@ import (
 
 const skipLimit = 2000
 
-// SkipSQL returns a statement that moves the queue rows that picked selects, by ctid, to the log
-// as skipped, and selects their number.
+// SkipSQL returns a statement that moves deliveries from the queue to the log as skipped, and selects
+// how many it moved. Picked is a query for the ctids of their rows.
 func SkipSQL(picked string) string {
 	return `
 	WITH taken AS (DELETE FROM sealpost.queue WHERE ctid = ANY (ARRAY(` + picked + `)) RETURNING *),
@@ -24,9 +24,10 @@ func SkipSQL(picked string) string {
 	SELECT count(*) FROM taken`
 }
 
-// oldestPending is the start of a query: the first $3 deliveries of each kind of lane $1, and
-// whether the lane is at version $2. It passes over rows that are being logged, so it never waits;
-// the holder reads the queue again after those.
+// oldestPending is the start of a query about lane $1. It names the lane's first $3 new deliveries
+// (new) and its first $3 retries (tried); current has a row only if the lane is at version $2. The
+// query never waits: it passes over rows that are locked because their attempts are being logged. The
+// holder reads the queue again once those are logged.
 const oldestPending = `
 	WITH current AS (SELECT FROM sealpost.lanes WHERE subscription_id = $1 AND version = $2),
 	new AS (
@@ -39,8 +40,8 @@ const oldestPending = `
 var skipPending = db.IndexQuery{SQL: SkipSQL(oldestPending + `
 	SELECT ctid FROM (TABLE new UNION ALL TABLE tried) picked WHERE EXISTS (TABLE current) LIMIT $3`)}
 
-// Skip marks a batch of a stopped subscription's pending deliveries as skipped, unless its lane
-// has left that version, and reports whether more may remain.
+// Skip marks a batch of a deleted or disabled subscription's pending deliveries as skipped, and reports
+// whether more may remain. It does nothing if the lane is no longer at that version.
 func Skip(ctx context.Context, q db.Batcher, id, version int64) (more bool, err error) {
 	var count int
 	err = skipPending.Run(ctx, q, func(rows pgx.Rows) error { return rows.Scan(&count) }, id, version, skipLimit)
@@ -56,7 +57,7 @@ var skipOutside = db.IndexQuery{SQL: SkipSQL(oldestPending + `,
 	WHERE EXISTS (TABLE current) AND sealpost.outside_accounts($1, event_id)`)}
 
 // SkipOutside is Skip for the deliveries of events whose account the subscription no longer has. It
-// goes through the oldest, and those of the named events.
+// checks the lane's oldest deliveries, and also the deliveries of the named events.
 func SkipOutside(ctx context.Context, q db.Batcher, id, version int64, events []ids.Long) error {
 	return skipOutside.Run(ctx, q, nil, id, version, skipLimit, events)
 }

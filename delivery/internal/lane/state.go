@@ -30,8 +30,9 @@ const (
 	provenFor      = time.Hour
 )
 
-// state is what a lane remembers between holders. It is stored as JSON in sealpost.lanes, so its
-// keys are part of the data format. Its times are this process's in memory, and the database's in JSON.
+// state is what a lane remembers between holders. It is stored as JSON in sealpost.lanes, so its keys
+// are part of the data format. In memory its times are by this process's clock, and in JSON by the
+// database's.
 type state struct {
 	Window       int           `json:"window,omitzero"`
 	StartedAt    time.Time     `json:"started_at,omitzero"` // the last start, under a rate limit
@@ -46,7 +47,8 @@ type state struct {
 
 	ExhaustedAlertAt time.Time `json:"exhausted_alert_at,omitzero"`
 
-	// The subscription's JudgedSince and UpdatedAt that the rest belongs to, in microseconds.
+	// Judged and Updated are the subscription's JudgedSince and UpdatedAt, in microseconds, as adopt
+	// last saw them. They show whether the subscription has changed since.
 	Judged  int64 `json:"judged,omitzero"`
 	Updated int64 `json:"updated,omitzero"`
 }
@@ -71,8 +73,8 @@ func (s state) MarshalJSON() ([]byte, error) {
 	return json.Marshal(storedState{plainState(s), clock.Now()})
 }
 
-// UnmarshalJSON implements json.Unmarshaler. A state that was saved under a clock that ran ahead
-// would hold the lane up until this one reached its times, so they are moved back.
+// UnmarshalJSON implements json.Unmarshaler. If the state was saved under a clock that ran ahead, its
+// times are moved back by as much. Otherwise the lane would wait until this clock caught up.
 func (s *state) UnmarshalJSON(text []byte) error {
 	var stored storedState
 	if err := json.Unmarshal(text, &stored); err != nil {
@@ -85,15 +87,18 @@ func (s *state) UnmarshalJSON(text []byte) error {
 			*t = clock.Local(*t).Add(-ahead)
 		}
 	}
-	// Nodes of data format 1 do not say when they saved.
+	// Nodes of data format 1 write no saved_at, so each of these times is also capped at the latest
+	// that it can rightly be.
 	now := time.Now()
 	s.StartedAt, s.ProbeAt = earliest(s.StartedAt, now), earliest(s.ProbeAt, now.Add(s.ProbeGap))
 	s.ExhaustedAlertAt = earliest(s.ExhaustedAlertAt, now)
 	return nil
 }
 
+// failing reports whether the circuit breaker has tripped. The lane then sends only single probes.
 func (s *state) failing() bool { return s.Failures >= failuresToTrip }
 
+// held reports whether the lane is waiting out a Retry-After.
 func (s *state) held() bool { return time.Now().Before(s.HeldUntil) }
 
 func (s *state) slow() bool { return s.failing() || s.LastDuration > slowAnswer }
@@ -102,8 +107,8 @@ func (s *state) window() int { return max(s.Window, firstWindow) }
 
 func (s *state) grow(limit int) { s.Window = min(s.window()+1, limit) }
 
-// adopt brings the state in line with a subscription just read, and reports whether its receiver
-// gets a clean slate, because it was enabled again or has a new URL.
+// adopt brings the state in line with a subscription that was just read. It reports whether it cleared
+// the receiver's record, which it does if the subscription was enabled again or has a new URL.
 func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
 	if clean = s.Judged != route.JudgedSince.UnixMicro(); clean {
 		*s = state{StartedAt: s.StartedAt, ExhaustedAlertAt: s.ExhaustedAlertAt, Judged: route.JudgedSince.UnixMicro()}
@@ -112,13 +117,14 @@ func (s *state) adopt(route subscriptions.Route, newHolder bool) (clean bool) {
 		s.Updated, s.ProbeAt, s.ProbeGap = route.UpdatedAt.UnixMicro(), time.Time{}, 0
 	}
 	s.HeldUntil = earliest(s.HeldUntil, time.Now().Add(seconds(route.Retry.MaxSeconds)))
-	if (clean || newHolder) && route.Health == subscriptions.Failing { // only a success ends that
+	if (clean || newHolder) && route.Health == subscriptions.Failing { // only a success makes it healthy
 		s.Failures = max(s.Failures, failuresToTrip)
 	}
 	return clean
 }
 
-// note takes in an attempt's result, and returns a reason if the subscription must be disabled.
+// applyResult updates the window, the Retry-After wait and the circuit breaker with an attempt's
+// result. It returns a reason if the subscription must be disabled.
 func (s *state) applyResult(r attempt.Result, v verdict, wasProbe bool, maxInFlight int) (disable string) {
 	now := r.StartedAt.Add(r.Duration)
 	s.LastDuration = r.Duration
@@ -152,11 +158,11 @@ func (s *state) applyResult(r attempt.Result, v verdict, wasProbe bool, maxInFli
 	return ""
 }
 
-// verdict is what an attempt's result means.
+// verdict is what an attempt's result means for its delivery and its subscription.
 type verdict struct {
 	status string
 	wait   time.Duration // until the next attempt, from this one's end
-	hold   time.Duration // for the whole subscription
+	hold   time.Duration // how long Retry-After pauses the whole subscription
 	gone   bool
 }
 

@@ -12,7 +12,8 @@ import (
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
-// target is a subscription as it was at one version of its lane. It never changes.
+// target is the holder's copy of a subscription, as it was at one version of its lane. It is never
+// changed: a new version gets a new target.
 type target struct {
 	subscriptions.Route
 	endpoint *attempt.Endpoint
@@ -35,7 +36,7 @@ func (t *target) outsideAccounts(items []*item) (events []ids.Long) {
 	return events
 }
 
-// pace returns the least time between two starts.
+// pace returns the least time between two starts that the rate limit allows, or 0 if there is no limit.
 func (t *target) pace() time.Duration {
 	if t.RateLimitPerSecond == nil {
 		return 0

@@ -98,8 +98,8 @@ func (p *Publisher) publish(ctx context.Context, space tenancy.Space, drafts []D
 	return receipts, nil
 }
 
-// check applies the rules that sealpost.publish has in SQL, and then the key's accounts. Its errors
-// are all faults of the caller's.
+// check applies the same rules to a draft as the SQL function sealpost.publish does, and then checks
+// that the API key may publish for the draft's account. Every error is a *fault.Error for the caller.
 func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 	e := checkedEvent{ID: ids.NewLong(), Name: d.Event, Data: d.Data, IdempotencyKey: strings.Trim(d.IdempotencyKey, " \t\r\n")}
 	if err := eventname.Check("event", e.Name); err != nil {
@@ -127,7 +127,8 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 	return e, nil
 }
 
-// store writes checked events under a span, of which their attempts become children.
+// store writes checked events within a trace span. The span's context is stored with each event, so
+// that the spans of its attempts become children of this one.
 func (p *Publisher) store(ctx context.Context, spaceID int64, events []checkedEvent) error {
 	ctx, span := p.cfg.Tracer.Start(ctx, "publish", trace.WithSpanKind(trace.SpanKindProducer))
 	defer span.End()

@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
+// lockTimeout is how long a commit waits for a lock before write tries its requests again, each alone.
 const lockTimeout = 250 * time.Millisecond
 
 // commit stores the requests together and sets each one's err.
@@ -41,7 +42,8 @@ func (p *Publisher) commit(batch []*request) {
 		err = db.IndexQuery{SQL: sql, LockTimeout: lockTimeout}.Run(ctx, p.cfg.DB,
 			func(rows pgx.Rows) error { return rows.Scan(&accepted, nil) }, args...)
 	}
-	// A repeat is answered with "stored" too, so it needs a commit to show that the standby has the first.
+	// A repeated publish writes nothing, but its caller is told that the event is stored. If this batch
+	// committed nothing else, Confirm makes sure that the first event has reached the standby.
 	if err == nil && len(accepted) == 0 && slices.ContainsFunc(batch, func(r *request) bool { return r.err == nil && r.onlyRepeats() }) {
 		err = p.cfg.DB.Confirm(ctx)
 	}
@@ -126,11 +128,12 @@ func (c *commitRows) addEvent(e eventRow, woken map[int64]bool) {
 	}
 }
 
-// statement returns SQL that stores the rows of each space whose subscriptions are still at the
-// version they were matched against, and selects those spaces. Parts with no rows are left out.
+// statement returns the SQL that stores the rows and wakes their lanes. It stores a space's rows only
+// if the space's subscriptions are still at the version that the events were matched against, and it
+// selects the ids of those spaces. Parts of the SQL that would have no rows are left out.
 //
-// It starts by updating the spaces' counters. Their locks last until the commit, so within a
-// space the events' numbers are in commit order.
+// The statement starts by adding to each space's event counter. That row stays locked until the commit,
+// so within a space the events' numbers are in commit order.
 func (c *commitRows) statement(node int64) (string, db.Args) {
 	args := db.Args{c.spaceIDs, c.versions, c.counts}
 	var sql strings.Builder
@@ -168,7 +171,8 @@ func (c *commitRows) statement(node int64) (string, db.Args) {
 	return sql.String(), args
 }
 
-// seqSQL is an event's seq, in a query over accepted and a row with space_id and n, its offset.
+// seqSQL computes an event's seq: its space's counter before this commit, plus the event's offset. The
+// query around it must read from accepted, and from rows that have space_id and the offset as n.
 const seqSQL = `bases[array_position(spaces, space_id)] + n`
 
 func insertEvents(args *db.Args, events []eventRow) string {
@@ -199,8 +203,9 @@ func insertKeys(args *db.Args, events []eventRow) string {
 		) k (space_id, key, event_id, digest) WHERE space_id = ANY (spaces))`
 }
 
-// insertUnsent logs the deliveries that are never sent: skipped for a disabled subscription, or
-// failed because its filter did, with the cause as their one attempt.
+// insertUnsent returns the SQL that logs the deliveries that are never sent. A delivery to a disabled
+// subscription is logged as skipped. One whose filter could not judge the event is logged as failed,
+// with one attempt that gives the cause.
 func insertUnsent(args *db.Args, rows []deliveryRow) string {
 	faults := args.Add(db.Column(rows, func(d deliveryRow) string { return d.FilterFault })) + `::text[]`
 	return `, unsent AS (SELECT d.*, ` + seqSQL + ` AS seq FROM ` + deliveryRows(args, rows, faults) + `),
@@ -216,7 +221,8 @@ func insertUnsent(args *db.Args, rows []deliveryRow) string {
 			FROM unsent WHERE fault <> '')`
 }
 
-// deliveryRows returns a FROM list with its condition. Faults, if not "", is one more array.
+// deliveryRows returns a FROM list and a WHERE clause that yield the rows whose space was accepted.
+// Faults is "", or the SQL of one more array, which becomes the column fault.
 func deliveryRows(args *db.Args, rows []deliveryRow, faults string) string {
 	columns := `space_id, n, event_id, created_at, event, subscription_id`
 	if faults != "" {

@@ -18,11 +18,13 @@ import (
 const (
 	// How long a publish keeps trying while something holds a lock that it needs.
 	retryFor = 5 * time.Second
-	// Bounds on a shared commit, in bytes of data plus rowWeight for each row.
+	// A request's weight is its bytes of data plus rowWeight for each row. A shared commit takes no
+	// more requests once it weighs groupWeight, and a request over aloneWeight gets a commit of its
+	// own.
 	rowWeight   = 512
 	groupWeight = 4 << 20
 	aloneWeight = 512 << 10
-	// The connections that publishes outside the group may take at once.
+	// aloneConns is how many connections the requests with a commit of their own may take at once.
 	aloneConns = 4
 )
 
@@ -36,7 +38,8 @@ type checkedEvent struct {
 	// Trace is the traceparent, a space and the tracestate, or "" if the event is not traced.
 	Trace string
 	Data  []byte
-	// OutboxID is its row in the outbox, which goes when the event is stored, or 0.
+	// OutboxID is the id of the event's row in the outbox, or 0 if it has none. The commit that stores
+	// the event deletes that row.
 	OutboxID int64
 	// Repeat is set if an earlier event has the same key and content, so that nothing was stored.
 	Repeat bool
@@ -67,8 +70,9 @@ var (
 	errBlocked         = fault.Busy("another transaction holds this tenant or this idempotency key; nothing was stored, try again")
 )
 
-// write stores the events in order, all or none, and returns after the commit. It keeps no
-// reference to them.
+// write stores the events in order, all or none, and returns after the commit. It keeps no reference to
+// them. It tries again, for up to retryFor, if the subscriptions changed after the match, if a lock or
+// an idempotency key was contended, or if a commit that it shared failed.
 func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEvent) error {
 	sp := p.space(spaceID)
 	r := &request{ctx: ctx, spaceID: spaceID, version: -1, events: events, done: make(chan struct{}, 1)}
@@ -82,6 +86,7 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 		if err := r.match(matcher); err != nil {
 			return err
 		}
+		// An ordered subscription must first get the events that were published in SQL before these.
 		if r.ordered && !caughtUp {
 			if err := p.CatchUp(ctx, spaceID); err != nil {
 				return err
@@ -102,14 +107,14 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 				return errTaken
 			}
 		case errors.Is(r.err, errKeyInSameCommit), state == db.UniqueViolation, state == db.Deadlock:
-			// The next try finds the key that won.
+			// Another publish got to the idempotency key first. The next try finds its event.
 		case state == db.LockNotAvailable:
 			if alone {
 				sp.block()
 			}
 			alone = true
 		case !alone && (state != "" || pgconn.SafeToRetry(r.err) || errors.Is(r.err, contain.ErrPanic)):
-			alone = true // the fault may be a neighbour's
+			alone = true // another request in the shared commit may have caused the failure
 		default:
 			return r.err
 		}
@@ -143,8 +148,8 @@ func (r *request) match(m *subscriptions.Matcher) error {
 	return nil
 }
 
-// commitAlone gives the request a commit of its own. A space gets one connection for that, so a
-// blocked space cannot take the others'.
+// commitAlone gives the request a commit of its own. Each space makes only one such commit at a time,
+// so that a space that is waiting for a lock cannot take the other spaces' connections.
 func (p *Publisher) commitAlone(sp *spaceCache, r *request) {
 	for _, slots := range []chan struct{}{sp.alone, p.alone} {
 		select {

@@ -11,9 +11,9 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 )
 
-// conflictError means that an event's idempotency key belongs to one with other content.
+// conflictError means that an event's idempotency key belongs to an earlier event with other content.
 type conflictError struct {
-	// Index is the event's place in the call to write.
+	// Index is the event's index among those passed to write.
 	Index int
 }
 
@@ -24,14 +24,15 @@ type key struct {
 	text    string
 }
 
-// keyOwner is the event that has a key.
+// keyOwner is the first event that used an idempotency key.
 type keyOwner struct {
 	eventID ids.Long
 	digest  []byte
 	by      *request // nil if it is stored already
 }
 
-// digest must agree with the one in sealpost.publish.
+// digest hashes an event's content, to tell a repeat from a conflict. It must agree with the digest
+// that the SQL function sealpost.publish computes.
 func digest(e *checkedEvent) []byte {
 	hash := sha256.New()
 	hash.Write([]byte(e.Name + "\x00" + e.Account + "\x00"))
@@ -44,8 +45,9 @@ var findKeys = db.IndexQuery{SQL: `
 	FROM unnest($1::bigint[], $2::text[]) wanted (space_id, key)
 	JOIN sealpost.idempotency_keys k ON k.space_id = ANY (ARRAY[wanted.space_id]) AND k.key = wanted.key`}
 
-// resolveKeys marks the events that repeat an earlier one, and fails the requests that conflict.
-// A key that another node stores meanwhile fails the insert, and the next try finds it here.
+// resolveKeys marks the events that repeat an earlier one, and fails the requests that conflict with
+// one. If another node stores one of the keys after this check, the commit's insert fails, and the next
+// try finds the key here.
 func (p *Publisher) resolveKeys(ctx context.Context, batch []*request) error {
 	var spaceIDs []int64
 	var texts []string
@@ -87,7 +89,7 @@ func (r *request) claimKeys(owners map[key]keyOwner) error {
 		earlier, taken := owners[k]
 		switch {
 		case !taken || earlier.by != nil && earlier.by.err != nil:
-			if e.Repeat { // of an event that was erased since the last try
+			if e.Repeat { // an earlier try took it for a repeat, of an event that is now gone
 				e.ID, e.Repeat = ids.NewLong(), false
 			}
 			owners[k] = keyOwner{eventID: e.ID, digest: e.digest, by: r}

@@ -14,13 +14,14 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
-// A worker polls the outbox, because sealpost.publish tells nobody.
+// Worker nodes poll the outbox, because the SQL function sealpost.publish sends no notification.
 const (
-	// It asks this often while there are rows,
+	// busyPoll is the wait between polls while the outbox has rows.
 	busyPoll = 25 * time.Millisecond
-	// this often when there are none and it cannot spare a connection to wait on the server,
+	// quietPoll is the wait while the outbox is empty, if the node cannot spare a connection to wait in
+	// PostgreSQL.
 	quietPoll = 50 * time.Millisecond
-	// and this often until it has seen a row other than an alert.
+	// unusedPoll is the wait until the node has seen a row other than an alert, and after an error.
 	unusedPoll = 500 * time.Millisecond
 
 	// Spaces are drained this many at a time, and each for this long before another has its turn.
@@ -28,8 +29,9 @@ const (
 	pauseAfterFailedDrain   = time.Second
 )
 
-// PollOutbox fans out what is published in SQL, until ctx ends. Nodes may take the same space
-// at the same time: each reads its oldest rows, and the commit that stores an event removes its row.
+// PollOutbox stores the events that are published in SQL, with their deliveries, until ctx ends.
+// Several nodes may work on one space at once. Each reads the space's oldest rows, and an event is
+// stored only once because the commit that stores it also deletes its row.
 func (p *Publisher) PollOutbox(ctx context.Context) {
 	var drains sync.WaitGroup
 	defer drains.Wait()
@@ -63,7 +65,8 @@ func (p *Publisher) PollOutbox(ctx context.Context) {
 	}
 }
 
-// awaitOutbox waits on the server for rows if it can, and returns how long to wait here besides.
+// awaitOutbox waits in PostgreSQL for rows to arrive, if the node can spare a connection for that. It
+// returns how long the caller must still sleep before the next poll.
 func (p *Publisher) awaitOutbox(ctx context.Context) time.Duration {
 	const smallestPool = 6
 	if p.cfg.DB.Pooled || p.cfg.DB.Stat().MaxConns() < smallestPool {

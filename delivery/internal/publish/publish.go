@@ -44,9 +44,9 @@ type Config struct {
 type Publisher struct {
 	cfg   Config
 	group group.Group[*request]
-	// alone has a slot for each request that is being committed outside the group.
+	// alone limits how many requests have a commit of their own at once, outside the group.
 	alone chan struct{}
-	// catchingUp holds the spaces whose outbox a request is draining.
+	// catchingUp has the ids of the spaces whose outbox a call of CatchUp is emptying.
 	catchingUp sync.Map
 
 	mu     sync.Mutex

@@ -10,7 +10,8 @@ import (
 
 const (
 	maxCachedSpaces = 50_000
-	// After a space has made a publish wait for a lock, it stays out of the group this long.
+	// After a publish has timed out on a lock even in a commit of its own, its space's publishes stay
+	// out of the shared commit for this long, so that they do not hold it up.
 	quarantine = time.Second
 )
 
@@ -39,7 +40,8 @@ func (p *Publisher) space(id int64) *spaceCache {
 	return sp
 }
 
-// matcher returns the space's subscriptions. They may be outdated: the commit checks the version.
+// matcher returns the space's subscriptions, and reads them if they are not cached. They may be
+// outdated, which is safe because the commit checks their version.
 func (sp *spaceCache) matcher(ctx context.Context, store *subscriptions.Store, id int64) (*subscriptions.Matcher, error) {
 	if m := sp.cached.Load(); m != nil {
 		return m, nil
