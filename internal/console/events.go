@@ -17,22 +17,22 @@ type list[T any] struct {
 }
 
 // renderList shows a page of what read returns.
-func renderList[T any](v *visit, name, title string, read func() (page.Page[T], error)) error {
-	found, err := readList(v, read)
+func renderList[T any](req *request, name, title string, read func() (page.Page[T], error)) error {
+	found, err := readList(req, read)
 	if err != nil {
 		return err
 	}
-	return v.render(name, title, list[T]{found.Data, v.pager(found.NextCursor)})
+	return req.render(name, title, list[T]{found.Data, req.pager(found.NextCursor)})
 }
 
-func (v *visit) eventsPage() error {
-	search := v.form.searched()
+func (req *request) eventsPage() error {
+	search := req.form.searched()
 	if id, ok := ids.ParseEvent(strings.ToLower(search)); ok {
-		return v.redirect(root + "/events/" + ids.Event(id))
+		return req.redirect(root + "/events/" + ids.Event(id))
 	}
-	filter := delivery.EventFilter{Event: search, Since: v.form.time("since"), Until: v.form.time("until")}
-	return renderList(v, "events", "Events", func() (page.Page[delivery.Event], error) {
-		return v.Delivery.Events(v.ctx, v.space, filter, v.page())
+	filter := delivery.EventFilter{Event: search, Since: req.form.time("since"), Until: req.form.time("until")}
+	return renderList(req, "events", "Events", func() (page.Page[delivery.Event], error) {
+		return req.Delivery.Events(req.ctx, req.space, filter, req.page())
 	})
 }
 
@@ -42,38 +42,38 @@ type eventDetail struct {
 	Deliveries []deliveryRow
 }
 
-func (v *visit) eventPage() error {
-	event, err := v.Delivery.Event(v.ctx, v.space, v.id())
+func (req *request) eventPage() error {
+	event, err := req.Delivery.Event(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
 	detail := eventDetail{Event: event, Data: showJSON(string(event.Data), maxShown)}
-	if v.caller.Can(access.WebhooksRead) {
-		known, err := v.subscriptionRows(nil)
+	if req.caller.Can(access.WebhooksRead) {
+		known, err := req.subscriptionRows(nil)
 		if err != nil {
 			return err
 		}
 		log, err := all(func(p page.Request) (page.Page[delivery.Delivery], error) {
-			return v.Delivery.Deliveries(v.ctx, v.space, delivery.Filter{EventID: event.ID}, p)
+			return req.Delivery.Deliveries(req.ctx, req.space, delivery.Filter{EventID: event.ID}, p)
 		})
 		if err != nil {
 			return err
 		}
 		detail.Deliveries = deliveryRows(log, known)
 	}
-	return v.render("event", event.Event, detail)
+	return req.render("event", event.Event, detail)
 }
 
-func (v *visit) downloadData() error {
-	event, err := v.Delivery.Event(v.ctx, v.space, v.id())
+func (req *request) downloadData() error {
+	event, err := req.Delivery.Event(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
-	return v.download(event.ID, event.Data)
+	return req.download(event.ID, event.Data)
 }
 
-func (v *visit) eventTypesPage() error {
-	return renderList(v, "event-types", "Event types", func() (page.Page[catalogue.EventType], error) {
-		return v.Catalogue.List(v.ctx, v.page())
+func (req *request) eventTypesPage() error {
+	return renderList(req, "event-types", "Event types", func() (page.Page[catalogue.EventType], error) {
+		return req.Catalogue.List(req.ctx, req.page())
 	})
 }

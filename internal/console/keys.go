@@ -12,40 +12,40 @@ import (
 
 const keysPath = root + "/keys"
 
-func (v *visit) keysPage() error {
-	return renderList(v, "keys", "API keys", func() (page.Page[access.Key], error) {
-		return v.Access.Keys(v.ctx, v.caller, v.page())
+func (req *request) keysPage() error {
+	return renderList(req, "keys", "API keys", func() (page.Page[access.Key], error) {
+		return req.Access.Keys(req.ctx, req.caller, req.page())
 	})
 }
 
-func (v *visit) requestsPage() error {
-	return renderList(v, "requests", "Requests", func() (page.Page[access.Request], error) {
-		return v.Access.History(v.ctx, v.caller, v.page())
+func (req *request) requestsPage() error {
+	return renderList(req, "requests", "Requests", func() (page.Page[access.Request], error) {
+		return req.Access.History(req.ctx, req.caller, req.page())
 	})
 }
 
 // newKey starts from the caller's own bounds, which a new key cannot exceed.
-func (v *visit) newKey() error {
-	own := v.caller.Profile()
+func (req *request) newKey() error {
+	own := req.caller.Profile()
 	initial := url.Values{
 		"scopes":      {string(access.WebhooksRead), string(access.EventsRead)},
-		"environment": {v.caller.Environment()},
+		"environment": {req.caller.Environment()},
 		"accounts":    {writeList(own.Accounts)},
 	}
 	if own.ExpiresAt != nil {
 		initial.Set("expires_at", own.ExpiresAt.UTC().Format(localSeconds))
 	}
-	v.start(initial)
-	scopes := v.Access.TenantScopes()
-	if v.caller.Tenant() == "" {
-		scopes = v.Access.Scopes()
+	req.start(initial)
+	scopes := req.Access.TenantScopes()
+	if req.caller.Tenant() == "" {
+		scopes = req.Access.Scopes()
 	}
-	scopes = slices.DeleteFunc(scopes, func(scope string) bool { return !v.caller.Can(access.Scope(scope)) })
-	return v.submit(v.createKey, func() error { return v.render("key-form", "New API key", scopes) })
+	scopes = slices.DeleteFunc(scopes, func(scope string) bool { return !req.caller.Can(access.Scope(scope)) })
+	return req.submit(req.createKey, func() error { return req.render("key-form", "New API key", scopes) })
 }
 
-func (v *visit) createKey() error {
-	f := v.form
+func (req *request) createKey() error {
+	f := req.form
 	in := access.KeyInput{
 		Name: f.text("name"), Scopes: append([]string{}, f.values["scopes"]...), Environment: f.text("environment"),
 		Accounts: f.list("accounts"), RequireSandboxHeader: f.Has("require_sandbox_header", "on"),
@@ -57,11 +57,11 @@ func (v *visit) createKey() error {
 	if err := f.err(); err != nil {
 		return err
 	}
-	key, err := v.Access.CreateKey(v.ctx, v.caller, in)
+	key, err := req.Access.CreateKey(req.ctx, req.caller, in)
 	if err != nil {
 		return err
 	}
-	return v.tell(keysPath, note{Text: "Key created.", Secret: key.Secret})
+	return req.redirectWith(keysPath, flash{Text: "Key created.", Secret: key.Secret})
 }
 
 // keyAction is a key that the visitor is about to change. Own says that their session rests on it.
@@ -70,40 +70,40 @@ type keyAction struct {
 	Own bool
 }
 
-func (v *visit) actOnKey(name, title string, act func(keyAction) error) error {
-	key, err := v.Access.Key(v.ctx, v.caller, v.id())
+func (req *request) actOnKey(name, title string, act func(keyAction) error) error {
+	key, err := req.Access.Key(req.ctx, req.caller, req.id())
 	if err != nil {
 		return err
 	}
-	action := keyAction{key, key.ID == v.caller.Profile().KeyID}
-	return v.submit(func() error { return act(action) }, func() error { return v.render(name, title, action) })
+	action := keyAction{key, key.ID == req.caller.Profile().KeyID}
+	return req.submit(func() error { return act(action) }, func() error { return req.render(name, title, action) })
 }
 
-func (v *visit) rotateKey() error {
+func (req *request) rotateKey() error {
 	const grace = "grace_seconds"
-	v.start(url.Values{grace: {strconv.Itoa(24 * 60 * 60)}})
-	return v.actOnKey("rotate-key", "Rotate this key", func(old keyAction) error {
-		in := access.RotateInput{GraceSeconds: v.form.optional(grace)}
+	req.start(url.Values{grace: {strconv.Itoa(24 * 60 * 60)}})
+	return req.actOnKey("rotate-key", "Rotate this key", func(old keyAction) error {
+		in := access.RotateInput{GraceSeconds: req.form.optional(grace)}
 		if old.Own && in.GraceSeconds != nil && *in.GraceSeconds < 60 {
-			v.form.refuse(fault.Invalid(grace, "your session would end with this key before the new one is shown; "+
+			req.form.refuse(fault.Invalid(grace, "your session would end with this key before the new one is shown; "+
 				"allow an hour, then revoke the old key"))
 		}
-		if err := v.form.err(); err != nil {
+		if err := req.form.err(); err != nil {
 			return err
 		}
-		key, err := v.Access.RotateKey(v.ctx, v.caller, old.ID, in)
+		key, err := req.Access.RotateKey(req.ctx, req.caller, old.ID, in)
 		if err != nil {
 			return err
 		}
-		return v.tell(keysPath, note{Text: "Key rotated.", Secret: key.Secret})
+		return req.redirectWith(keysPath, flash{Text: "Key rotated.", Secret: key.Secret})
 	})
 }
 
-func (v *visit) revokeKey() error {
-	return v.actOnKey("revoke-key", "Revoke this key?", func(key keyAction) error {
-		if err := v.Access.RevokeKey(v.ctx, v.caller, key.ID); err != nil {
+func (req *request) revokeKey() error {
+	return req.actOnKey("revoke-key", "Revoke this key?", func(key keyAction) error {
+		if err := req.Access.RevokeKey(req.ctx, req.caller, key.ID); err != nil {
 			return err
 		}
-		return v.tell(keysPath, note{Text: "Key revoked."})
+		return req.redirectWith(keysPath, flash{Text: "Key revoked."})
 	})
 }

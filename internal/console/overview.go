@@ -20,7 +20,7 @@ type period struct {
 }
 
 // periods returns the spans on offer, and the start of the one that the query chooses.
-func (v *visit) periods() (offered []period, since time.Time) {
+func (req *request) periods() (offered []period, since time.Time) {
 	offered = []period{
 		{Name: "1h", Label: "1 hour", length: time.Hour},
 		{Name: "6h", Label: "6 hours", length: 6 * time.Hour},
@@ -29,7 +29,7 @@ func (v *visit) periods() (offered []period, since time.Time) {
 		{Name: "30d", Label: "30 days", length: 30 * 24 * time.Hour},
 	}
 	const usual = 2
-	i := slices.IndexFunc(offered, func(p period) bool { return p.Name == v.form.text("period") })
+	i := slices.IndexFunc(offered, func(p period) bool { return p.Name == req.form.text("period") })
 	if i < 0 {
 		i = usual
 	}
@@ -84,9 +84,9 @@ func all[T any](read func(page.Request) (page.Page[T], error)) (list []T, err er
 }
 
 // subscriptionRows returns every subscription, newest first, with its entry of figures.
-func (v *visit) subscriptionRows(figures map[string]delivery.Figures) ([]subscriptionRow, error) {
+func (req *request) subscriptionRows(figures map[string]delivery.Figures) ([]subscriptionRow, error) {
 	list, err := all(func(p page.Request) (page.Page[subscriptions.Subscription], error) {
-		return v.Subscriptions.List(v.ctx, v.space, p)
+		return req.Subscriptions.List(req.ctx, req.space, p)
 	})
 	rows := make([]subscriptionRow, len(list))
 	for i, sub := range list {
@@ -96,12 +96,12 @@ func (v *visit) subscriptionRows(figures map[string]delivery.Figures) ([]subscri
 }
 
 // rankedRows returns the tenant's statistics since a time, and its subscriptions by urgency.
-func (v *visit) rankedRows(since time.Time) (delivery.Stats, []subscriptionRow, error) {
-	stats, figures, err := v.Delivery.Overview(v.ctx, v.space, since)
+func (req *request) rankedRows(since time.Time) (delivery.Stats, []subscriptionRow, error) {
+	stats, figures, err := req.Delivery.Overview(req.ctx, req.space, since)
 	if err != nil {
 		return stats, nil, err
 	}
-	rows, err := v.subscriptionRows(figures)
+	rows, err := req.subscriptionRows(figures)
 	slices.SortStableFunc(rows, byUrgency)
 	return stats, rows, err
 }
@@ -114,10 +114,10 @@ type overview struct {
 	More           int
 }
 
-func (v *visit) overviewPage() error {
+func (req *request) overviewPage() error {
 	const maxRows, maxTroubled = 10, 3
-	periods, since := v.periods()
-	stats, rows, err := v.rankedRows(since)
+	periods, since := req.periods()
+	stats, rows, err := req.rankedRows(since)
 	if err != nil {
 		return err
 	}
@@ -127,5 +127,5 @@ func (v *visit) overviewPage() error {
 			o.Troubled = append(o.Troubled, row)
 		}
 	}
-	return v.render("overview", "Overview", o)
+	return req.render("overview", "Overview", o)
 }

@@ -19,7 +19,7 @@ import (
 //go:embed templates static
 var files embed.FS
 
-// pages holds each file of templates/pages, by name, joined with the layout and the shared parts.
+// pages holds each file of templates/pages, by name, joined with the layout and the shared components.
 var pages = sync.OnceValue(func() map[string]*template.Template {
 	shared := template.Must(template.New("").Option("missingkey=zero").Funcs(functions).ParseFS(files, "templates/*.html"))
 	names, _ := fs.Glob(files, "templates/pages/*.html") // the pattern is well-formed
@@ -37,7 +37,7 @@ type view struct {
 	Path, Section string
 	// Caller is nil for a visitor who is not signed in.
 	Caller *access.Caller
-	Note   note
+	Flash  flash
 	Form   *form
 	// Refreshing lets a page leave out what the script does not replace.
 	Refreshing bool
@@ -45,7 +45,7 @@ type view struct {
 }
 
 // Can reports whether the visitor holds the scope.
-func (v view) Can(scope access.Scope) bool { return v.Caller != nil && v.Caller.Can(scope) }
+func (req view) Can(scope access.Scope) bool { return req.Caller != nil && req.Caller.Can(scope) }
 
 // section is an entry of the navigation.
 type section struct {
@@ -69,9 +69,9 @@ var sections = []section{
 func (s section) Href() string { return path.Join(root, s.Name) }
 
 // Sections returns those that the visitor may open.
-func (v view) Sections() (open []section) {
+func (req view) Sections() (open []section) {
 	for _, s := range sections {
-		if v.Can(s.scope) && (s.anyTenant || v.Caller.Tenant() != "") {
+		if req.Can(s.scope) && (s.anyTenant || req.Caller.Tenant() != "") {
 			open = append(open, s)
 		}
 	}
@@ -79,30 +79,30 @@ func (v view) Sections() (open []section) {
 }
 
 // TenantLabel returns the name by which the visitor knows their tenant.
-func (v view) TenantLabel() string { return cmp.Or(v.Caller.TenantName(), v.Caller.Tenant()) }
+func (req view) TenantLabel() string { return cmp.Or(req.Caller.TenantName(), req.Caller.Tenant()) }
 
 // render sends a page whole, or fails with nothing sent.
-func (v *visit) render(name, title string, content any) error {
-	section, _, _ := strings.Cut(strings.TrimPrefix(v.r.URL.Path[len(root):], "/"), "/")
+func (req *request) render(name, title string, content any) error {
+	section, _, _ := strings.Cut(strings.TrimPrefix(req.r.URL.Path[len(root):], "/"), "/")
 	var out bytes.Buffer
 	err := pages()[name].ExecuteTemplate(&out, "layout", view{
-		Title: title, Brand: v.Brand, Path: v.r.URL.EscapedPath(), Section: section, Caller: v.caller,
-		Note: v.takeNote(), Form: v.form, Refreshing: v.refreshing(), Page: content,
+		Title: title, Brand: req.Brand, Path: req.r.URL.EscapedPath(), Section: section, Caller: req.caller,
+		Flash: req.takeFlash(), Form: req.form, Refreshing: req.refreshing(), Page: content,
 	})
 	if err != nil {
 		return err
 	}
-	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	v.w.WriteHeader(v.status)
-	_, _ = out.WriteTo(v.w) // a visitor who has left needs no answer
+	req.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	req.w.WriteHeader(req.status)
+	_, _ = out.WriteTo(req.w) // a visitor who has left needs no answer
 	return nil
 }
 
 // pager links a page of a list to its neighbours. Either link may be empty.
 type pager struct{ Newest, Older string }
 
-func (v *visit) pager(next *string) (p pager) {
-	query := v.r.URL.Query()
+func (req *request) pager(next *string) (p pager) {
+	query := req.r.URL.Query()
 	for name := range query {
 		if query.Get(name) == "" {
 			query.Del(name)
@@ -110,11 +110,11 @@ func (v *visit) pager(next *string) (p pager) {
 	}
 	if query.Has("cursor") {
 		query.Del("cursor")
-		p.Newest = withQuery(v.r.URL.Path, query)
+		p.Newest = withQuery(req.r.URL.Path, query)
 	}
 	if next != nil {
 		query.Set("cursor", *next)
-		p.Older = withQuery(v.r.URL.Path, query)
+		p.Older = withQuery(req.r.URL.Path, query)
 	}
 	return p
 }

@@ -157,15 +157,15 @@ type eventGroup struct {
 	Types   []catalogue.EventType
 }
 
-func (v *visit) eventGroups() (groups []eventGroup, err error) {
-	types, err := all(func(p page.Request) (page.Page[catalogue.EventType], error) { return v.Catalogue.List(v.ctx, p) })
-	places := map[string]int{}
+func (req *request) eventGroups() (groups []eventGroup, err error) {
+	types, err := all(func(p page.Request) (page.Page[catalogue.EventType], error) { return req.Catalogue.List(req.ctx, p) })
+	index := map[string]int{}
 	for _, t := range types {
 		pattern := family(t.Name)
-		if _, known := places[pattern]; !known {
-			places[pattern], groups = len(groups), append(groups, eventGroup{Pattern: pattern})
+		if _, known := index[pattern]; !known {
+			index[pattern], groups = len(groups), append(groups, eventGroup{Pattern: pattern})
 		}
-		groups[places[pattern]].Types = append(groups[places[pattern]].Types, t)
+		groups[index[pattern]].Types = append(groups[index[pattern]].Types, t)
 	}
 	return groups, err
 }
@@ -181,48 +181,48 @@ type subscriptionForm struct {
 	Picker []eventGroup
 }
 
-func (v *visit) subscriptionForm(title string, sub subscriptions.Subscription, save func(subscriptions.Change) error) error {
-	picker, err := v.eventGroups()
+func (req *request) subscriptionForm(title string, sub subscriptions.Subscription, save func(subscriptions.Change) error) error {
+	picker, err := req.eventGroups()
 	if err != nil {
 		return err
 	}
-	v.start(subscriptionValues(sub, picker))
-	return v.submit(func() error {
-		change := v.form.change()
-		if err := v.form.err(); err != nil {
+	req.start(subscriptionValues(sub, picker))
+	return req.submit(func() error {
+		change := req.form.change()
+		if err := req.form.err(); err != nil {
 			return err
 		}
 		return save(change)
 	}, func() error {
-		return v.render("subscription-form", title, subscriptionForm{subscriptionRow{Subscription: sub}, picker})
+		return req.render("subscription-form", title, subscriptionForm{subscriptionRow{Subscription: sub}, picker})
 	})
 }
 
-func (v *visit) newSubscription() error {
+func (req *request) newSubscription() error {
 	blank := subscriptions.Defaults()
-	blank.Accounts = v.space.Accounts
-	return v.subscriptionForm("New subscription", blank, func(change subscriptions.Change) error {
-		sub, err := v.Subscriptions.Create(v.ctx, v.space, change)
+	blank.Accounts = req.space.Accounts
+	return req.subscriptionForm("New subscription", blank, func(change subscriptions.Change) error {
+		sub, err := req.Subscriptions.Create(req.ctx, req.space, change)
 		if err != nil {
 			return err
 		}
-		return v.tell(subscriptionPath(sub.ID), note{Text: "Subscription created.", Secret: sub.Secret})
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Subscription created.", Secret: sub.Secret})
 	})
 }
 
-func (v *visit) editSubscription() error {
-	sub, err := v.subscription()
+func (req *request) editSubscription() error {
+	sub, err := req.subscription()
 	if err != nil {
 		return err
 	}
-	return v.subscriptionForm("Edit subscription", sub.Subscription, func(change subscriptions.Change) error {
-		saved, err := v.Subscriptions.Update(v.ctx, v.space, sub.ID, change)
+	return req.subscriptionForm("Edit subscription", sub.Subscription, func(change subscriptions.Change) error {
+		saved, err := req.Subscriptions.Update(req.ctx, req.space, sub.ID, change)
 		if err != nil {
 			return err
 		}
 		if saved.UpdatedAt.Equal(sub.UpdatedAt) {
-			return v.tell(subscriptionPath(sub.ID), note{Text: "Nothing changed."})
+			return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Nothing changed."})
 		}
-		return v.tell(subscriptionPath(sub.ID), note{Text: "Changes saved."})
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Changes saved."})
 	})
 }

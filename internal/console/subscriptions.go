@@ -15,17 +15,17 @@ import (
 
 func subscriptionPath(id string) string { return root + "/subscriptions/" + id }
 
-func (v *visit) subscriptionsPage() error {
-	_, rows, err := v.rankedRows(time.Time{})
+func (req *request) subscriptionsPage() error {
+	_, rows, err := req.rankedRows(time.Time{})
 	if err != nil {
 		return err
 	}
-	return v.render("subscriptions", "Subscriptions", rows)
+	return req.render("subscriptions", "Subscriptions", rows)
 }
 
 // subscription returns the one that the path names.
-func (v *visit) subscription() (subscriptionRow, error) {
-	sub, err := v.Subscriptions.Get(v.ctx, v.space, v.id())
+func (req *request) subscription() (subscriptionRow, error) {
+	sub, err := req.Subscriptions.Get(req.ctx, req.space, req.id())
 	if fault.Is(err, fault.NotFound) {
 		err = fault.Missing("subscription")
 	}
@@ -41,14 +41,14 @@ type subscriptionDetail struct {
 	Cause *delivery.AttemptError
 }
 
-func (v *visit) subscriptionPage() error {
+func (req *request) subscriptionPage() error {
 	const recent = 10
-	sub, err := v.subscription()
+	sub, err := req.subscription()
 	if err != nil {
 		return err
 	}
-	periods, since := v.periods()
-	stats, err := v.Delivery.Stats(v.ctx, v.space, sub.ID, since)
+	periods, since := req.periods()
+	stats, err := req.Delivery.Stats(req.ctx, req.space, sub.ID, since)
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func (v *visit) subscriptionPage() error {
 	if sub.State() == subscriptions.Failing {
 		wanted.Limit = page.MaxLimit // most of its new deliveries wait untried
 	}
-	log, err := v.Delivery.Deliveries(v.ctx, v.space, delivery.Filter{WebhookID: sub.ID}, wanted)
+	log, err := req.Delivery.Deliveries(req.ctx, req.space, delivery.Filter{WebhookID: sub.ID}, wanted)
 	if err != nil {
 		return err
 	}
@@ -65,20 +65,20 @@ func (v *visit) subscriptionPage() error {
 		Recent: deliveryRows(log.Data[:min(len(log.Data), recent)], []subscriptionRow{sub}),
 	}
 	if sub.State() == subscriptions.Failing {
-		if detail.Cause, err = v.newestCause(log.Data); err != nil {
+		if detail.Cause, err = req.newestCause(log.Data); err != nil {
 			return err
 		}
 	}
-	return v.render("subscription", sub.Name(), detail)
+	return req.render("subscription", sub.Name(), detail)
 }
 
 // newestCause returns the last error of the first delivery that has one, or nil.
-func (v *visit) newestCause(log []delivery.Delivery) (*delivery.AttemptError, error) {
+func (req *request) newestCause(log []delivery.Delivery) (*delivery.AttemptError, error) {
 	i := slices.IndexFunc(log, func(d delivery.Delivery) bool { return d.AttemptCount > 0 && d.Status != delivery.Succeeded })
 	if i < 0 {
 		return nil, nil
 	}
-	d, err := v.Delivery.Delivery(v.ctx, v.space, log[i].ID)
+	d, err := req.Delivery.Delivery(req.ctx, req.space, log[i].ID)
 	if fault.Is(err, fault.NotFound) || err == nil && len(d.Attempts) == 0 {
 		return nil, nil // it was erased a moment ago
 	} else if err != nil {
@@ -88,79 +88,79 @@ func (v *visit) newestCause(log []delivery.Delivery) (*delivery.AttemptError, er
 }
 
 // actOnSubscription serves a page that asks before act changes the subscription. Its form starts as initial.
-func (v *visit) actOnSubscription(name, title string, initial url.Values, act func(subscriptionRow) error) error {
-	sub, err := v.subscription()
+func (req *request) actOnSubscription(name, title string, initial url.Values, act func(subscriptionRow) error) error {
+	sub, err := req.subscription()
 	if err != nil {
 		return err
 	}
-	v.start(initial)
-	return v.submit(func() error { return act(sub) }, func() error { return v.render(name, title, sub) })
+	req.start(initial)
+	return req.submit(func() error { return act(sub) }, func() error { return req.render(name, title, sub) })
 }
 
-func (v *visit) rotateSecret() error {
+func (req *request) rotateSecret() error {
 	initial := url.Values{"overlap_seconds": {"86400"}}
-	return v.actOnSubscription("rotate-secret", "Rotate the signing secret", initial, func(sub subscriptionRow) error {
-		rotation := subscriptions.Rotation{OverlapSeconds: v.form.number("overlap_seconds"), Secret: v.form.secret()}
-		if err := v.form.err(); err != nil {
+	return req.actOnSubscription("rotate-secret", "Rotate the signing secret", initial, func(sub subscriptionRow) error {
+		rotation := subscriptions.Rotation{OverlapSeconds: req.form.number("overlap_seconds"), Secret: req.form.secret()}
+		if err := req.form.err(); err != nil {
 			return err
 		}
-		secret, err := v.Subscriptions.RotateSecret(v.ctx, v.space, sub.ID, rotation)
+		secret, err := req.Subscriptions.RotateSecret(req.ctx, req.space, sub.ID, rotation)
 		if err != nil {
 			return err
 		}
-		return v.tell(subscriptionPath(sub.ID), note{Text: "Secret rotated.", Secret: secret})
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Secret rotated.", Secret: secret})
 	})
 }
 
-func (v *visit) endOverlap() error {
-	if err := v.Subscriptions.EndOverlap(v.ctx, v.space, v.id()); err != nil {
+func (req *request) endOverlap() error {
+	if err := req.Subscriptions.EndOverlap(req.ctx, req.space, req.id()); err != nil {
 		return err
 	}
-	return v.tell(subscriptionPath(v.id()), note{Text: "Only the newest secret signs from now on."})
+	return req.redirectWith(subscriptionPath(req.id()), flash{Text: "Only the newest secret signs from now on."})
 }
 
-func (v *visit) replay() error {
+func (req *request) replay() error {
 	initial := url.Values{
 		"since":    {clock.Now().UTC().Add(-24 * time.Hour).Format(localMinutes)},
 		"statuses": {delivery.Failed, delivery.Skipped},
 	}
-	return v.actOnSubscription("replay", "Replay deliveries", initial, func(sub subscriptionRow) error {
-		replay := delivery.Replay{Since: v.form.time("since"), Until: v.form.time("until"), Statuses: v.form.values["statuses"]}
+	return req.actOnSubscription("replay", "Replay deliveries", initial, func(sub subscriptionRow) error {
+		replay := delivery.Replay{Since: req.form.time("since"), Until: req.form.time("until"), Statuses: req.form.values["statuses"]}
 		if replay.Statuses == nil {
-			v.form.refuse(fault.Invalid("statuses", "choose at least one"))
+			req.form.refuse(fault.Invalid("statuses", "choose at least one"))
 		}
-		if err := v.form.err(); err != nil {
+		if err := req.form.err(); err != nil {
 			return err
 		}
-		if _, err := v.Delivery.Replay(v.ctx, v.space, sub.ID, replay); err != nil {
+		if _, err := req.Delivery.Replay(req.ctx, req.space, sub.ID, replay); err != nil {
 			return err
 		}
 		since := replay.Since.Format(time.DateTime)
-		return v.tell(subscriptionPath(sub.ID), note{Text: "Replay started for events since " + since + " UTC."})
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Replay started for events since " + since + " UTC."})
 	})
 }
 
-func (v *visit) deleteSubscription() error {
-	return v.actOnSubscription("delete-subscription", "Delete this subscription?", url.Values{}, func(sub subscriptionRow) error {
-		if err := v.Subscriptions.Delete(v.ctx, v.space, sub.ID); err != nil {
+func (req *request) deleteSubscription() error {
+	return req.actOnSubscription("delete-subscription", "Delete this subscription?", url.Values{}, func(sub subscriptionRow) error {
+		if err := req.Subscriptions.Delete(req.ctx, req.space, sub.ID); err != nil {
 			return err
 		}
-		return v.tell(root+"/subscriptions", note{Text: "Subscription deleted. Its deliveries stay in the log."})
+		return req.redirectWith(root+"/subscriptions", flash{Text: "Subscription deleted. Its deliveries stay in the log."})
 	})
 }
 
-func (v *visit) setStatus() error {
-	sub, err := v.Subscriptions.Update(v.ctx, v.space, v.id(), subscriptions.Change{Status: patch.Set(v.form.text("status"))})
+func (req *request) setStatus() error {
+	sub, err := req.Subscriptions.Update(req.ctx, req.space, req.id(), subscriptions.Change{Status: patch.Set(req.form.text("status"))})
 	if err != nil {
 		return err
 	}
-	return v.tell(subscriptionPath(sub.ID), note{Text: "The subscription is " + sub.Status + "."})
+	return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "The subscription is " + sub.Status + "."})
 }
 
-func (v *visit) sendTest() error {
-	d, err := v.Delivery.Ping(v.ctx, v.space, v.id())
+func (req *request) sendTest() error {
+	d, err := req.Delivery.Ping(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
-	return v.redirect(deliveryPath(d.ID))
+	return req.redirect(deliveryPath(d.ID))
 }

@@ -21,13 +21,13 @@ func tenantPath(id string) string {
 }
 
 // namedTenant returns the tenant of a path that tenantPath made.
-func (v *visit) namedTenant() (access.Tenant, error) {
-	return v.Access.Tenant(v.ctx, v.caller, strings.TrimSuffix(v.id(), " "))
+func (req *request) namedTenant() (access.Tenant, error) {
+	return req.Access.Tenant(req.ctx, req.caller, strings.TrimSuffix(req.id(), " "))
 }
 
-func (v *visit) tenantsPage() error {
-	return renderList(v, "tenants", "Tenants", func() (page.Page[access.Tenant], error) {
-		return v.Access.Tenants(v.ctx, v.caller, v.form.text("q"), v.page())
+func (req *request) tenantsPage() error {
+	return renderList(req, "tenants", "Tenants", func() (page.Page[access.Tenant], error) {
+		return req.Access.Tenants(req.ctx, req.caller, req.form.text("q"), req.page())
 	})
 }
 
@@ -36,64 +36,64 @@ type tenantForm struct {
 	Plans []choice
 }
 
-func (v *visit) tenantForm(title string, t access.Tenant, save func(access.TenantInput) error) error {
-	v.start(url.Values{"name": {t.Name}, "plan": {t.Plan}, "status": {t.Status}})
+func (req *request) tenantForm(title string, t access.Tenant, save func(access.TenantInput) error) error {
+	req.start(url.Values{"name": {t.Name}, "plan": {t.Plan}, "status": {t.Status}})
 	content := tenantForm{ID: t.ID}
 	for _, plan := range access.Plans() {
 		content.Plans = append(content.Plans, choice{plan, capital(plan)})
 	}
-	return v.submit(func() error {
-		in := access.TenantInput{Plan: v.form.word("plan"), Status: v.form.word("status")}
+	return req.submit(func() error {
+		in := access.TenantInput{Plan: req.form.word("plan"), Status: req.form.word("status")}
 		// A text field drops line breaks, which is no reason to change the name.
-		if name := v.form.exact("name"); name != strings.ReplaceAll(lineEnds.Replace(t.Name), "\n", "") {
-			in.Name = patch.Set(v.form.text("name"))
+		if name := req.form.exact("name"); name != strings.ReplaceAll(lineEnds.Replace(t.Name), "\n", "") {
+			in.Name = patch.Set(req.form.text("name"))
 		}
 		return save(in)
-	}, func() error { return v.render("tenant-form", title, content) })
+	}, func() error { return req.render("tenant-form", title, content) })
 }
 
-func (v *visit) newTenant() error {
+func (req *request) newTenant() error {
 	blank := access.Tenant{Plan: access.PlanStarter, Status: access.TenantActive}
-	return v.tenantForm("New tenant", blank, func(in access.TenantInput) error {
+	return req.tenantForm("New tenant", blank, func(in access.TenantInput) error {
 		// PutTenant would change a tenant that has the id already.
-		id := v.form.text("id")
-		if _, err := v.Access.Tenant(v.ctx, v.caller, id); err == nil {
+		id := req.form.text("id")
+		if _, err := req.Access.Tenant(req.ctx, req.caller, id); err == nil {
 			return fault.New(fault.Conflict, "a tenant has this id already").At("id")
 		} else if !fault.Is(err, fault.NotFound) {
 			return err
 		}
-		return v.putTenant(id, in, "Tenant created.")
+		return req.putTenant(id, in, "Tenant created.")
 	})
 }
 
-func (v *visit) editTenant() error {
-	t, err := v.namedTenant()
+func (req *request) editTenant() error {
+	t, err := req.namedTenant()
 	if err != nil {
 		return err
 	}
-	return v.tenantForm("Edit tenant", t, func(in access.TenantInput) error { return v.putTenant(t.ID, in, "Changes saved.") })
+	return req.tenantForm("Edit tenant", t, func(in access.TenantInput) error { return req.putTenant(t.ID, in, "Changes saved.") })
 }
 
-func (v *visit) putTenant(id string, in access.TenantInput, done string) error {
-	if _, _, err := v.Access.PutTenant(v.ctx, v.caller, id, in); err != nil {
+func (req *request) putTenant(id string, in access.TenantInput, done string) error {
+	if _, _, err := req.Access.PutTenant(req.ctx, req.caller, id, in); err != nil {
 		return err
 	}
-	return v.tell(tenantsPath, note{Text: done})
+	return req.redirectWith(tenantsPath, flash{Text: done})
 }
 
-func (v *visit) eraseTenant() error {
-	t, err := v.namedTenant()
+func (req *request) eraseTenant() error {
+	t, err := req.namedTenant()
 	if err != nil {
 		return err
 	}
-	v.start(url.Values{}) // a link cannot type the confirmation
-	return v.submit(func() error {
-		if v.form.text("confirm") != t.ID {
+	req.start(url.Values{}) // a link cannot type the confirmation
+	return req.submit(func() error {
+		if req.form.text("confirm") != t.ID {
 			return fault.Invalid("confirm", "does not match the tenant's id")
 		}
-		if err := v.Access.EraseTenant(v.ctx, v.caller, t.ID); err != nil {
+		if err := req.Access.EraseTenant(req.ctx, req.caller, t.ID); err != nil {
 			return err
 		}
-		return v.tell(tenantsPath, note{Text: "Tenant erased."})
-	}, func() error { return v.render("erase-tenant", "Erase this tenant?", t) })
+		return req.redirectWith(tenantsPath, flash{Text: "Tenant erased."})
+	}, func() error { return req.render("erase-tenant", "Erase this tenant?", t) })
 }

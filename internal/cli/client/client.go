@@ -98,7 +98,7 @@ func (c connector) open(asOperator bool) (*session, error) {
 		URL: c.URL, APIKey: key, Tenant: c.Tenant, Sandbox: c.Sandbox, Timeout: c.Timeout, Retries: int(c.Retries),
 		OnRetry: func(cause error, wait time.Duration) {
 			if wait >= time.Second {
-				note("Trying again in %s: %s", wait.Round(time.Second), cause)
+				inform("Trying again in %s: %s", wait.Round(time.Second), cause)
 			}
 		},
 	}

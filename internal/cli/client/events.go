@@ -68,7 +68,7 @@ func (c *readFeed) Run(s *session) error {
 		c.Cursor = page.NextCursor
 	}
 	if !s.json {
-		defer note("Go on with --cursor %s", c.Cursor)
+		defer inform("Go on with --cursor %s", c.Cursor)
 	}
 	return out.finish(c.Cursor)
 }
@@ -92,14 +92,14 @@ func (f *Following) follow(s *session, ready func(), handle func(sdk.Event) erro
 	var handled string
 	defer func() {
 		if handled != "" {
-			note("To go on from here without a gap, add --cursor %s", handled)
+			inform("To go on from here without a gap, add --cursor %s", handled)
 		}
 	}()
 	connected := func(cursor string) {
 		if handled == "" {
 			ready()
 		} else {
-			note("Connected again; nothing was missed.")
+			inform("Connected again; nothing was missed.")
 		}
 		handled = cursor
 	}
@@ -127,7 +127,7 @@ func (f *Following) wants(name string) bool {
 type tailEvents struct{ Following }
 
 func (c *tailEvents) Run(s *session) error {
-	return c.follow(s, func() { note("Following events; Ctrl-C stops.") }, follower(s.printer, eventView))
+	return c.follow(s, func() { inform("Following events; Ctrl-C stops.") }, follower(s.printer, eventView))
 }
 
 type deleteEvent struct {

@@ -44,7 +44,7 @@ func list[T any](s *session, p Paging, v view[T], items sdk.List[T]) error {
 		}
 		if cursor = page.NextCursor; cursor == "" || !p.All && out.count >= p.Limit {
 			if cursor != "" && !s.json {
-				note("There are more: add --all, or go on with --cursor %s", cursor)
+				inform("There are more: add --all, or go on with --cursor %s", cursor)
 			}
 			return out.finish(cursor)
 		}
@@ -88,7 +88,7 @@ func (l *lister[T]) add(items []T) error {
 func (l *lister[T]) finish(cursor string) error {
 	if !l.json {
 		if l.count == 0 {
-			note("No %s.", l.plural)
+			inform("No %s.", l.plural)
 		}
 		return nil
 	}

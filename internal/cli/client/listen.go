@@ -53,7 +53,7 @@ func (c *listenCommand) Run(s *session, version Version) error {
 		} else {
 			_ = s.table().Write(row("Forwarding to", target.String()), row("Signing secret", f.secret.Text()))
 		}
-		note("Ready; Ctrl-C stops.")
+		inform("Ready; Ctrl-C stops.")
 	}
 	return c.follow(s, ready, func(event sdk.Event) error { return f.forward(s.ctx, event, emit) })
 }

@@ -16,13 +16,13 @@ import (
 	"github.com/sealpost/sealpost/sdk"
 )
 
-// printer writes results. Everything else goes to standard error, through note.
+// printer writes results. Everything else goes to standard error, through inform.
 type printer struct {
 	out            io.Writer
 	json, terminal bool
 }
 
-func note(format string, args ...any) {
+func inform(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, term.Line(fmt.Sprintf(format, args...)))
 }
 

@@ -43,7 +43,7 @@ func (p *progress) show(events int) {
 		p.width = len(text)
 		fmt.Fprint(os.Stderr, text+"\r")
 	} else {
-		note("%s", text)
+		inform("%s", text)
 	}
 }
 

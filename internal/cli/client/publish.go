@@ -66,7 +66,7 @@ func (c *publishCommand) publishOne(connect connector) error {
 	}
 	// An event that nothing identifies can only repeat this call's own earlier try.
 	if receipt.Repeated = receipt.Repeated && (eventfile.Entry{NewEvent: event}).Identified(); receipt.Repeated {
-		note("It was published before under that key or id, and is not sent again.")
+		inform("It was published before under that key or id, and is not sent again.")
 	}
 	return s.show(receipt, row(receipt.ID))
 }

@@ -40,7 +40,7 @@ func (c *tailDeliveries) Run(s *session) error {
 			return c.Status != "" && d.Status != c.Status || c.ResponseStatus != 0 && orZero(d.LastResponseStatus) != c.ResponseStatus
 		})
 		if first {
-			note("Following deliveries; Ctrl-C stops.")
+			inform("Following deliveries; Ctrl-C stops.")
 			changed = changed[max(0, len(changed)-int(c.Last)):]
 		}
 		for _, d := range changed {

@@ -33,10 +33,10 @@ func (t *tally) count(event queued, repeated bool) {
 // noteSkipped writes to standard error, which a script that discards the result still shows.
 func (t *tally) noteSkipped() {
 	if t.sameContent.events > 0 {
-		note("Skipped %s: an equal event was published before. --run with a new name sends such events again.", t.sameContent)
+		inform("Skipped %s: an equal event was published before. --run with a new name sends such events again.", t.sameContent)
 	}
 	if t.sameIdentity.events > 0 {
-		note("Skipped %s: the same content was published before with that id or idempotency_key.", t.sameIdentity)
+		inform("Skipped %s: the same content was published before with that id or idempotency_key.", t.sameIdentity)
 	}
 }
 

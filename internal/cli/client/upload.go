@@ -59,7 +59,7 @@ func (u *upload) run(entries iter.Seq2[eventfile.Entry, error]) error {
 		batch, more, err = u.gather(incoming)
 		if u.fresh && more && u.Events == 0 {
 			// Said ahead of time, because a process that is killed cannot say it afterwards.
-			note("If this is interrupted, --run %s goes on without sending an event twice.", u.Run)
+			inform("If this is interrupted, --run %s goes on without sending an event twice.", u.Run)
 		}
 		if sendErr := u.send(batch); sendErr != nil {
 			err = sendErr
@@ -173,9 +173,9 @@ func (u *upload) report(err error) error {
 	}
 	switch mayHaveSent := u.api != nil && (u.Events > 0 || u.ctx.Err() != nil || passes(err)); {
 	case mayHaveSent && u.fresh:
-		note("To go on, pipe the same events in again and add --run %s. Without it, those that were published are sent twice.", u.Run)
+		inform("To go on, pipe the same events in again and add --run %s. Without it, those that were published are sent twice.", u.Run)
 	case mayHaveSent:
-		note("It is safe to run this again: no event is sent twice.")
+		inform("It is safe to run this again: no event is sent twice.")
 	}
 	if u.ctx.Err() != nil {
 		return errInterrupted

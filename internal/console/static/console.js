@@ -142,7 +142,7 @@ document.addEventListener("visibilitychange", refresh);
 
 // The Back button may bring this page out of the browser's memory.
 addEventListener("pagehide", () => {
-  all("[data-once], [data-note]").forEach((part) => part.remove());
+  all("[data-once], [data-flash]").forEach((part) => part.remove());
   all("form[aria-busy]").forEach((form) => form.removeAttribute("aria-busy"));
 });
 

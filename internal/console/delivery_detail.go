@@ -45,8 +45,8 @@ func (d deliveryDetail) RefreshSeconds() int {
 	return 10
 }
 
-func (v *visit) deliveryPage() error {
-	d, err := v.Delivery.Delivery(v.ctx, v.space, v.id())
+func (req *request) deliveryPage() error {
+	d, err := req.Delivery.Delivery(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
@@ -55,29 +55,29 @@ func (v *visit) deliveryPage() error {
 	slices.Reverse(detail.Attempts)
 
 	var sub *subscriptions.Subscription
-	if found, err := v.Subscriptions.Get(v.ctx, v.space, d.WebhookID); err == nil {
+	if found, err := req.Subscriptions.Get(req.ctx, req.space, d.WebhookID); err == nil {
 		sub, detail.To = &found, &subscriptionRow{Subscription: found}
 	} else if !fault.Is(err, fault.NotFound) {
 		return err
 	}
-	if !v.refreshing() {
-		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, v.Brand)
+	if !req.refreshing() {
+		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, req.Brand)
 	}
-	return v.render("delivery", d.Event, detail)
+	return req.render("delivery", d.Event, detail)
 }
 
-func (v *visit) downloadPayload() error {
-	d, err := v.Delivery.Delivery(v.ctx, v.space, v.id())
+func (req *request) downloadPayload() error {
+	d, err := req.Delivery.Delivery(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
-	return v.download(d.ID, []byte(d.Payload))
+	return req.download(d.ID, []byte(d.Payload))
 }
 
-func (v *visit) retry() error {
-	d, err := v.Delivery.Retry(v.ctx, v.space, v.id())
+func (req *request) retry() error {
+	d, err := req.Delivery.Retry(req.ctx, req.space, req.id())
 	if err != nil {
 		return err
 	}
-	return v.tell(deliveryPath(d.ID), note{Text: "Retry requested."})
+	return req.redirectWith(deliveryPath(d.ID), flash{Text: "Retry requested."})
 }

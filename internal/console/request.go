@@ -25,8 +25,8 @@ const (
 	refreshHeader = "X-Console-Refresh"
 )
 
-// visit is one request on its way through a route.
-type visit struct {
+// request is one request on its way through a route.
+type request struct {
 	Config
 	w   http.ResponseWriter
 	r   *http.Request
@@ -46,36 +46,36 @@ func (h *Handler) handler(rt route) http.Handler {
 		started := time.Now()
 		ctx, cancel := context.WithTimeout(r.Context(), cmp.Or(rt.timeout, defaultTimeout))
 		defer cancel()
-		v := &visit{Config: h.cfg, w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK}
-		if err := v.run(rt, &h.places); err != nil {
-			v.fail(err)
+		req := &request{Config: h.cfg, w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK}
+		if err := req.run(rt, &h.limit); err != nil {
+			req.fail(err)
 		}
-		outcome := access.Outcome{RequestID: access.RequestID(w), Status: v.status, Duration: time.Since(started)}
+		outcome := access.Outcome{RequestID: access.RequestID(w), Status: req.status, Duration: time.Since(started)}
 		// Reading is left out, or an open log would fill the history with its own refreshes.
-		if v.caller != nil && v.posted() {
-			v.Access.Record(v.caller, r, outcome)
+		if req.caller != nil && req.posted() {
+			req.Access.Record(req.caller, r, outcome)
 		}
-		v.Logger.Debug("console request", "request_id", outcome.RequestID, "method", r.Method,
+		req.Logger.Debug("console request", "request_id", outcome.RequestID, "method", r.Method,
 			"path", access.SafePath(r.URL), "status", outcome.Status, "duration", outcome.Duration)
 	})
 }
 
-func (v *visit) run(rt route, places *places) (err error) {
+func (req *request) run(rt route, limit *tenantLimit) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = contain.Caught(v.Logger.With("request_id", access.RequestID(v.w)), "a console request", cause)
+			err = contain.Caught(req.Logger.With("request_id", access.RequestID(req.w)), "a console request", cause)
 		}
 	}()
 	if rt.scope == public {
-		if err := v.readForm(maxPublicForm); err != nil {
+		if err := req.readForm(maxPublicForm); err != nil {
 			return err
 		}
-		return rt.serve(v)
+		return rt.serve(req)
 	}
 	// The session is checked as a reader first, so that a stranger's form is never read.
-	reading := v.r.WithContext(v.ctx)
+	reading := req.r.WithContext(req.ctx)
 	reading.Method = http.MethodGet
-	caller, err := v.Access.AdmitSession(reading)
+	caller, err := req.Access.AdmitSession(reading)
 	if err != nil {
 		return err
 	}
@@ -83,89 +83,89 @@ func (v *visit) run(rt route, places *places) (err error) {
 	if !caller.Operator() {
 		owner = caller.Tenant()
 	}
-	give, err := places.take(owner)
+	release, err := limit.acquire(owner)
 	if err != nil {
 		return err
 	}
-	defer give()
-	if err := v.readForm(maxForm); err != nil {
+	defer release()
+	if err := req.readForm(maxForm); err != nil {
 		return err
 	}
-	if v.r.Method != http.MethodGet {
-		if caller, err = v.Access.AdmitSession(v.r); err != nil {
+	if req.r.Method != http.MethodGet {
+		if caller, err = req.Access.AdmitSession(req.r); err != nil {
 			return err
 		}
 	}
-	v.caller = caller
-	return v.enterRoute(rt)
+	req.caller = caller
+	return req.enterRoute(rt)
 }
 
 // enterRoute serves a session that holds the route's scope.
-func (v *visit) enterRoute(rt route) (err error) {
-	if err := v.caller.Require(rt.scope); err != nil {
+func (req *request) enterRoute(rt route) (err error) {
+	if err := req.caller.Require(rt.scope); err != nil {
 		return err
 	}
 	if !rt.anyTenant {
-		if v.caller.Tenant() == "" && !v.posted() {
-			return v.chooseTenant(v.r.URL.RequestURI())
+		if req.caller.Tenant() == "" && !req.posted() {
+			return req.chooseTenant(req.r.URL.RequestURI())
 		}
-		if v.space, err = v.caller.Space(rt.scope); err != nil {
+		if req.space, err = req.caller.Space(rt.scope); err != nil {
 			return err
 		}
 	}
-	return rt.serve(v)
+	return rt.serve(req)
 }
 
-func (v *visit) readForm(limit int) error {
-	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, int64(limit))
-	if !v.posted() {
+func (req *request) readForm(limit int) error {
+	req.r.Body = http.MaxBytesReader(req.w, req.r.Body, int64(limit))
+	if !req.posted() {
 		return nil
 	}
-	err := v.r.ParseForm()
+	err := req.r.ParseForm()
 	if _, large := errors.AsType[*http.MaxBytesError](err); large {
 		return fault.New(fault.TooLarge, "the form holds more than %s; go back and shorten it", byteSize(limit))
 	} else if err != nil {
 		return fault.New(fault.InvalidRequest, "the form cannot be read; go back, reload the page and send it again")
 	}
-	v.form = newForm(v.r.PostForm)
+	req.form = newForm(req.r.PostForm)
 	return nil
 }
 
-func (v *visit) posted() bool { return v.r.Method == http.MethodPost }
+func (req *request) posted() bool { return req.r.Method == http.MethodPost }
 
-func (v *visit) refreshing() bool { return v.r.Header.Get(refreshHeader) != "" }
+func (req *request) refreshing() bool { return req.r.Header.Get(refreshHeader) != "" }
 
-func (v *visit) id() string { return v.r.PathValue("id") }
+func (req *request) id() string { return req.r.PathValue("id") }
 
-func (v *visit) page() page.Request { return page.Request{Cursor: v.form.text("cursor")} }
+func (req *request) page() page.Request { return page.Request{Cursor: req.form.text("cursor")} }
 
-func (v *visit) redirect(to string) error {
-	v.status = http.StatusSeeOther
-	http.Redirect(v.w, v.r, to, v.status)
+func (req *request) redirect(to string) error {
+	req.status = http.StatusSeeOther
+	http.Redirect(req.w, req.r, to, req.status)
 	return nil
 }
 
 // refused reports whether the form has a fault to show. It takes over an err that the visitor
 // can mend in the form, and returns any other.
-func (v *visit) refused(err error) (bool, error) {
+func (req *request) refused(err error) (bool, error) {
 	if err != nil {
 		known := fault.As(err)
 		if known == nil || known.Code == fault.NotFound {
 			return true, err
 		}
-		v.form.refuse(known)
+		req.form.refuse(known)
 	}
-	if v.form.first != nil {
-		v.status = v.form.first.Code.Status()
+	if req.form.first != nil {
+		req.status = req.form.first.Code.Status()
 	}
-	return v.form.first != nil, nil
+	return req.form.first != nil, nil
 }
 
 // submit runs act for a posted form, and show if there is none or it has a fault to mend.
 // act checks the form's own faults with [form.err] before it changes anything.
-func (v *visit) submit(act, show func() error) error {
-	if v.posted() {
-		if refused, err := v.refused(act()); err != nil || !refused {
+func (req *request) submit(act, show func() error) error {
+	if req.posted() {
+		if refused, err := req.refused(act()); err != nil || !refused {
 			return err
 		}
 	}
@@ -177,16 +177,16 @@ func withQuery(path string, query url.Values) string {
 }
 
 // download sends JSON byte for byte, as a file that the browser does not display.
-func (v *visit) download(name string, content []byte) error {
-	v.w.Header().Set("Content-Type", "application/json")
-	v.w.Header().Set("Content-Disposition", `attachment; filename="`+name+`.json"`)
-	_, _ = v.w.Write(content) // a visitor who has left needs no answer
+func (req *request) download(name string, content []byte) error {
+	req.w.Header().Set("Content-Type", "application/json")
+	req.w.Header().Set("Content-Disposition", `attachment; filename="`+name+`.json"`)
+	_, _ = req.w.Write(content) // a visitor who has left needs no answer
 	return nil
 }
 
 // start gives a form that has not been posted its first values.
-func (v *visit) start(initial url.Values) {
-	if !v.posted() {
-		v.form = newForm(initial)
+func (req *request) start(initial url.Values) {
+	if !req.posted() {
+		req.form = newForm(initial)
 	}
 }

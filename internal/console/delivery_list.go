@@ -35,16 +35,16 @@ type deliveryLog struct {
 }
 
 // logPage takes the parameters of GET /v1/deliveries, and q for whatever the visitor has at hand.
-func (v *visit) logPage() error {
-	search := v.form.searched()
+func (req *request) logPage() error {
+	search := req.form.searched()
 	id := strings.ToLower(search)
 	if _, _, ok := ids.ParseDelivery(id); ok {
-		return v.redirect(deliveryPath(id))
+		return req.redirect(deliveryPath(id))
 	}
 	filter := delivery.Filter{
-		WebhookID: v.form.text("webhook_id"), EventID: v.form.text("event_id"), Event: v.form.text("event"),
-		Status: v.form.text("status"), ResponseStatus: v.form.number("response_status").Value,
-		Since: v.form.time("since"), Until: v.form.time("until"),
+		WebhookID: req.form.text("webhook_id"), EventID: req.form.text("event_id"), Event: req.form.text("event"),
+		Status: req.form.text("status"), ResponseStatus: req.form.number("response_status").Value,
+		Since: req.form.time("since"), Until: req.form.time("until"),
 	}
 	switch _, isSubscription := ids.ParseSubscription(id); {
 	case isSubscription:
@@ -55,33 +55,33 @@ func (v *visit) logPage() error {
 		filter.Event = cmp.Or(search, filter.Event)
 	}
 	// One box stands for three parameters.
-	v.form.values.Set("q", cmp.Or(v.form.text("q"), filter.EventID, filter.Event))
+	req.form.values.Set("q", cmp.Or(req.form.text("q"), filter.EventID, filter.Event))
 
-	known, err := v.subscriptionRows(nil)
+	known, err := req.subscriptionRows(nil)
 	if err != nil {
 		return err
 	}
-	found, err := readList(v, func() (page.Page[delivery.Delivery], error) {
-		return v.Delivery.Deliveries(v.ctx, v.space, filter, v.page())
+	found, err := readList(req, func() (page.Page[delivery.Delivery], error) {
+		return req.Delivery.Deliveries(req.ctx, req.space, filter, req.page())
 	})
 	if err != nil {
 		return err
 	}
-	log := deliveryLog{Rows: deliveryRows(found.Data, known), Pager: v.pager(found.NextCursor), Subscriptions: []choice{{"", "All"}}}
+	log := deliveryLog{Rows: deliveryRows(found.Data, known), Pager: req.pager(found.NextCursor), Subscriptions: []choice{{"", "All"}}}
 	for _, sub := range known {
 		log.Subscriptions = append(log.Subscriptions, choice{sub.ID, sub.Name()})
 	}
-	return v.render("deliveries", "Deliveries", log)
+	return req.render("deliveries", "Deliveries", log)
 }
 
 // readList reads a filtered list, or leaves it empty and the fault of a filter in the form.
-func readList[T any](v *visit, read func() (page.Page[T], error)) (found page.Page[T], err error) {
-	if err = v.form.err(); err == nil {
+func readList[T any](req *request, read func() (page.Page[T], error)) (found page.Page[T], err error) {
+	if err = req.form.err(); err == nil {
 		found, err = read()
 	}
 	if known := fault.As(err); known != nil && (known.Field == "event" || known.Field == "event_id" || known.Field == "search") {
 		err = fault.Invalid("q", "%s", known.Message)
 	}
-	_, err = v.refused(err)
+	_, err = req.refused(err)
 	return found, err
 }
