@@ -71,7 +71,10 @@ func TestOtherClientsURLsWork(t *testing.T) {
 	for _, other := range []string{
 		url + "&schema=public", url + "&pgbouncer=true&connection_limit=1", url + "&default_query_exec_mode=simple_protocol",
 		url + "&default_query_exec_mode=exec", url + "&statement_cache_capacity=0&description_cache_capacity=0", url + "&keepalives=1&conn_max_age=600",
-		url + "&ssl=false&gssencmode=disable", url + "&target_session_attrs=any", "postgresql+psycopg2" + rest, "jdbc:postgresql" + rest, `"` + url + `"`,
+		url + "&ssl=false&gssencmode=disable", url + "&target_session_attrs=any",
+		url + "&pool_mode=transaction", url + "&preferQueryMode=simple", url + "&gssencmode=prefer", url + "&gssEncMode=allow",
+		url + "&ssl=prefer", url + "&ssl=allow", url + "&ssl=disable", url + "&useSSL=false",
+		"postgresql+psycopg2" + rest, "jdbc:postgresql" + rest, `"` + url + `"`,
 	} {
 		d := open(t, other, db.Options{})
 		var got int
@@ -80,8 +83,11 @@ func TestOtherClientsURLsWork(t *testing.T) {
 			t.Errorf("%s: got %d, %v, with a pool of %d", other, got, err, d.Stat().MaxConns())
 		}
 	}
-	if _, err := db.Open(t.Context(), url+"&sslmod=require", db.Options{}); err == nil {
-		t.Error("a misspelt demand for TLS was dropped")
+	for _, demand := range []string{"sslmod=require", "slmode=verify-full", "gssencmode=require", "useSSL=true", "ssl_disabled=false", "encrypt=true"} {
+		if d, err := db.Open(t.Context(), url+"&"+demand, db.Options{}); err == nil {
+			d.Close()
+			t.Errorf("%s was dropped", demand)
+		}
 	}
 }
 
@@ -93,6 +99,10 @@ func TestNoErrorShowsThePassword(t *testing.T) {
 		"postgres://app:12/CANARY@/db" + nowhere, "postgres://app:a@CANARY@/db" + nowhere, "postgres://app:CANARY%zz@/db" + nowhere,
 		"postgres://app:a?b/CANARY@/db" + nowhere, "postgres://app:1/a=CANARY@/db" + nowhere, "postgres:///db" + nowhere + "&password=CANARY",
 		"host=" + t.TempDir() + " password=CANARY",
+		"host=" + t.TempDir() + ";username=u;password=CANARY;database=d", "host=" + t.TempDir() + "," + t.TempDir() + ";Pwd=CANARY",
+		"postgres:///db;user=app;password=CANARY" + nowhere, "postgres:///db&PASSWORD=CANARY" + nowhere,
+		"postgres://h:5432;password=a@/CANARY" + nowhere, "host=" + t.TempDir() + " user= password=CANARY",
+		"host=" + t.TempDir() + " dbname=postgres://app:CANARY@h/db", pgtest.URL(t) + "&work_mem=1MB%3Bpassword%3DCANARY",
 	} {
 		if _, err := db.Open(t.Context(), url, db.Options{}); err == nil || strings.Contains(err.Error(), "CANARY") {
 			t.Errorf("%s gave %v", url, err)

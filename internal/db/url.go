@@ -3,6 +3,7 @@ package db
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -25,8 +26,8 @@ type address struct {
 	sized, pooled bool
 	// isURL is false for the form "host=… user=…".
 	isURL bool
-	// misread says that a password with "/" or "@" in it may have been taken for a host or a
-	// database, which an error would then quote.
+	// misread says that part of a password may have been taken for a host, a database or an option,
+	// which an error would then quote.
 	misread bool
 }
 
@@ -57,10 +58,17 @@ func parseURL(text string) (a address, err error) {
 		return a, errURL
 	}
 	conn := a.config.ConnConfig
+	if namesHoldPassword(conn) {
+		return a, errURL // before a resolver or the server's log gets to see it
+	}
+	a.misread = a.misread || valuesHoldPassword(conn)
 	a.sized = strings.Contains(text, "pool_max_conns")
 	a.pooled = strings.EqualFold(conn.RuntimeParams["pgbouncer"], "true")
 	for _, name := range append(foreignOptions, "pgbouncer") {
 		delete(conn.RuntimeParams, name)
+	}
+	if asksNothing.MatchString("gssencmode=" + conn.RuntimeParams["gssencmode"]) {
+		delete(conn.RuntimeParams, "gssencmode") // libpq has it, and pgx does not
 	}
 	// pgx's other modes cannot send our arguments. A URL that asks for one gets what it is after,
 	// which is that no statement is prepared under a name.
@@ -83,32 +91,67 @@ func mayBeMisread(url string) bool {
 	return last > strings.IndexAny(url, "@/") && strings.Contains(url[:last], ":") && !endsInOption.MatchString(url[:last])
 }
 
+// strayPassword matches a value that has swallowed a password: the rest of a list of options with
+// the wrong separator, or a whole URL.
+var strayPassword = regexp.MustCompile(`(?i)(password|passwd|pwd)\s*=|://.*:.*@`)
+
+// namesHoldPassword looks at the names that every error of a connection quotes.
+func namesHoldPassword(conn *pgx.ConnConfig) bool {
+	names := []string{conn.Host, conn.User, conn.Database}
+	for _, other := range conn.Fallbacks {
+		names = append(names, other.Host)
+	}
+	return slices.ContainsFunc(names, strayPassword.MatchString)
+}
+
+// valuesHoldPassword looks at the options, which the server quotes if it refuses them. It also looks
+// at the password: in "host:5432;password=a@b" that is "5432;password=a", and the host is "b".
+func valuesHoldPassword(conn *pgx.ConnConfig) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(conn.RuntimeParams)), strayPassword.MatchString) ||
+		strings.ContainsAny(conn.Password, ";&?") && strayPassword.MatchString(conn.Password)
+}
+
 // otherTLS maps other clients' ways of asking for TLS to libpq's.
 var otherTLS = map[string]string{
-	"ssl=true": "verify-full", "ssl=1": "verify-full", "ssl=false": "disable", "ssl=0": "disable",
-	"ssl=require": "require", "ssl=verify-ca": "verify-ca", "ssl=verify-full": "verify-full", "ssl=no-verify": "require",
+	"ssl=true": "require", "ssl=1": "require", "ssl=no-verify": "require", "ssl=false": "disable", "ssl=0": "disable",
+	"ssl=disable": "disable", "ssl=allow": "allow", "ssl=prefer": "prefer",
+	"ssl=require": "require", "ssl=verify-ca": "verify-ca", "ssl=verify-full": "verify-full",
 	"sslaccept=strict": "verify-full", "sslaccept=accept_invalid_certs": "",
 }
 
-// withStandardTLS rewrites those in the query of a URL. An sslmode beside them decides.
+// withStandardTLS rewrites those in the query of a URL without its scheme. An sslmode beside them
+// decides, except that pgx knows "ssl=true" itself and goes by the later of the two.
 func withStandardTLS(url string) string {
-	at := strings.LastIndexByte(url, '?')
-	if at < 0 {
+	var host int // where it starts, because a password may have a "?" in it
+	if at := strings.IndexAny(url, "@/"); at >= 0 && url[at] == '@' {
+		host = at
+	}
+	_, query, found := strings.Cut(url[host:], "?")
+	if !found {
 		return url
 	}
 	var mode string
-	options := slices.DeleteFunc(strings.Split(url[at+1:], "&"), func(option string) bool {
+	var options []string
+	var explicit, strict bool
+	for option := range strings.SplitSeq(query, "&") {
 		standard, known := otherTLS[strings.ToLower(option)]
 		mode = cmp.Or(standard, mode)
-		return known || option == "gssencmode=disable"
-	})
-	if i := slices.Index(options, "sslmode=no-verify"); i >= 0 {
-		options[i] = "sslmode=require"
+		explicit = explicit || strings.HasPrefix(option, "sslmode=")
+		strict = strict || strings.EqualFold(option, "sslaccept=strict")
+		switch {
+		case option == "sslmode=no-verify":
+			options = append(options, "sslmode=require")
+		case option == "ssl=true" || !known && option != "":
+			options = append(options, option)
+		}
 	}
-	if mode != "" && !slices.ContainsFunc(options, func(option string) bool { return strings.HasPrefix(option, "sslmode=") }) {
+	if strict {
+		mode = "verify-full"
+	}
+	if mode != "" && !explicit {
 		options = append(options, "sslmode="+mode)
 	}
-	return url[:at+1] + strings.Join(options, "&")
+	return strings.TrimSuffix(url, query) + strings.Join(options, "&")
 }
 
 // unknownOption returns the option of the URL for which the server or the pooler refused to connect,
@@ -120,11 +163,21 @@ func (a address) unknownOption(err error) string {
 		return ""
 	}
 	for word := range strings.FieldsFuncSeq(refused.Message, func(r rune) bool { return strings.ContainsRune(` "«»`, r) }) {
-		if _, given := a.config.ConnConfig.RuntimeParams[word]; given && !protective.MatchString(word) {
+		if value, given := a.config.ConnConfig.RuntimeParams[word]; given && !protective(word+"="+value) {
 			return word
 		}
 	}
 	return ""
 }
 
-var protective = regexp.MustCompile(`(?i)ssl|tls|gss|require|mode|cert`)
+var (
+	// The value counts too, so that "slmode=require" is caught however its name is misspelt.
+	aboutProtection = regexp.MustCompile(`(?i)(ssl|tls|gss|cert|encrypt|require).*=|=(require|verify)`)
+	// "false" asks nothing only of a name that is known, for there are some like "ssl_disabled".
+	asksNothing = regexp.MustCompile(`(?i)=(disabled?|allow|prefer|preferred)$|^(use|require)?_?(ssl|tls|encrypt)=(false|0|off|no)$`)
+)
+
+// protective reports whether an option, written as name=value, may be a demand to protect the connection.
+func protective(option string) bool {
+	return aboutProtection.MatchString(option) && !asksNothing.MatchString(option)
+}
