@@ -2,7 +2,7 @@
 //
 // A DB uses only a server that can be written to (connect.go), gives every statement a deadline
 // (deadline.go), reports no commit that a synchronous standby has not confirmed (statements.go),
-// and leaves connections that have gone silent (watch.go).
+// and leaves connections that have gone silent (watch.go, stuck.go).
 package db
 
 import (

@@ -3,6 +3,7 @@ package db
 import (
 	"context"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -27,11 +28,13 @@ const (
 type generation struct {
 	ctx context.Context
 	end context.CancelFunc
+	// backends maps each *socket of the pool to the id of the server's process at its other end.
+	backends sync.Map
 }
 
 func newGeneration() *generation {
 	ctx, end := context.WithCancel(context.Background())
-	return &generation{ctx, end}
+	return &generation{ctx: ctx, end: end}
 }
 
 // adopt makes the sockets of a connection close when the generation ends. That includes the one on
@@ -47,18 +50,8 @@ func (g *generation) adopt(cfg *pgx.ConnConfig) {
 		if err != nil {
 			return nil, err
 		}
-		return &socket{Conn: conn, forget: context.AfterFunc(g.ctx, func() { _ = conn.Close() })}, nil
+		return &socket{Conn: conn, generation: g, forget: context.AfterFunc(g.ctx, func() { _ = conn.Close() })}, nil
 	}
-}
-
-type socket struct {
-	net.Conn
-	forget func() bool
-}
-
-func (s *socket) Close() error {
-	s.forget()
-	return s.Conn.Close()
 }
 
 // refusal is the server's answer that it allows no more connections.
@@ -70,7 +63,11 @@ type refusal struct {
 // supervise sets the pool's hooks.
 func (d *DB) supervise(cfg *pgxpool.Config) {
 	cfg.ConnConfig.Tracer, cfg.ConnConfig.OnNotice = &tracer{db: d}, d.noteNotice
-	cfg.PingTimeout, cfg.AfterConnect = pingDeadline, readTimesInUTC
+	cfg.PingTimeout = pingDeadline
+	cfg.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		noteBackend(conn)
+		return readTimesInUTC(ctx, conn)
+	}
 	cfg.MaxConnIdleTime, cfg.MaxConnLifetime = min(cfg.MaxConnIdleTime, idleLife), min(cfg.MaxConnLifetime, longestLife)
 	cfg.MaxConnLifetimeJitter = cfg.MaxConnLifetime / 5
 	cfg.BeforeConnect = func(_ context.Context, conn *pgx.ConnConfig) error {
@@ -137,7 +134,7 @@ func (d *DB) Watch(ctx context.Context) {
 
 // heartbeat returns when the server was started, which tells it from any other.
 func (d *DB) heartbeat(ctx context.Context) (started time.Time, err error) {
-	conn, err := d.Acquire(ctx)
+	conn, err := d.acquireWatching(ctx)
 	if err != nil {
 		return started, err
 	}
