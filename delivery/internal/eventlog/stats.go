@@ -65,7 +65,8 @@ func newStats(since time.Time) (stats Stats, err error) {
 // subscription 0, rows by subscription, with no time, and each backlog with the time of its oldest.
 //
 // The stored counts are by subscription, not by account. Where they may include an account that the
-// subscription has since lost, a key with accounts gets its own counted from the log instead.
+// subscription has since lost, a key with accounts gets its own counted from the log instead. Events
+// from well after the last such loss are all its own, so they are not looked up.
 const statsSQL = `
 	WITH visible AS (
 		SELECT id, narrowed_at FROM sealpost.subscriptions
@@ -77,7 +78,8 @@ const statsSQL = `
 	waiting AS (
 		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
 		FROM sealpost.queue d WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3)
-			AND ($2 IS NULL OR subscription_id <> ALL ((SELECT narrowed FROM chosen)::bigint[]) OR ` + ownEvent + `)
+			AND ($2 IS NULL OR subscription_id <> ALL ((SELECT narrowed FROM chosen)::bigint[])
+				OR created_at > (SELECT max(narrowed_at) + interval '1 hour' FROM visible) OR ` + ownEvent + `)
 		GROUP BY 1, 2),
 	stored AS (
 		SELECT subscription_id, period, metric, band, count FROM sealpost.stats

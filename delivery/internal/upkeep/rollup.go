@@ -49,17 +49,23 @@ func (k *Keeper) FoldStats(ctx context.Context) error {
 }
 
 // SampleBacklog keeps each subscription's highest number of pending deliveries in each period.
+//
+// It leaves out those of an account that the subscription has lost, by the rule of outside_accounts,
+// which is too slow to call for every row. Only an event from before the loss can be of such an
+// account; the hour allows for publishes that ran beside the change.
 func (k *Keeper) SampleBacklog(ctx context.Context) error {
 	_, err := k.db.Exec(ctx, `
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', now(), 'epoch'), subscription_id, 'backlog', 0, count
 		FROM (
-			SELECT space_id, subscription_id, count(*) FROM sealpost.queue
-			WHERE subscription_id NOT IN (SELECT id FROM sealpost.subscriptions WHERE narrowed_at IS NOT NULL)
-				OR NOT sealpost.outside_accounts(subscription_id, event_id)
+			SELECT q.space_id, q.subscription_id, count(*) FROM sealpost.queue q
+			LEFT JOIN sealpost.subscriptions n ON n.id = q.subscription_id AND n.narrowed_at IS NOT NULL AND n.accounts IS NOT NULL
+			WHERE n.id IS NULL OR q.created_at > n.narrowed_at + interval '1 hour'
+				OR (SELECT is_test OR account = ANY (n.accounts) FROM sealpost.events WHERE space_id = q.space_id AND id = q.event_id)
 			GROUP BY 1, 2) waiting, `+allPeriods+`
 		WHERE (SELECT true FROM sealpost.spaces WHERE id = space_id) ORDER BY 1, 2, 4
-		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = greatest(s.count, excluded.count)`)
+		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = greatest(s.count, excluded.count)`,
+		pgx.QueryExecModeCacheDescribe) // planned each time, for the tables as large as they are now
 	return err
 }
 
