@@ -6,3 +6,5 @@ const (
 	VacuumAtDeadRows = vacuumAtDeadRows
 	AnalyzeAtChanges = analyzeAtChanges
 )
+
+var Repeat = (*Keeper).repeat

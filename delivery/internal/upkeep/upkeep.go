@@ -6,6 +6,7 @@ package upkeep
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"time"
@@ -59,9 +60,13 @@ func (k *Keeper) Run(ctx context.Context) {
 func (k *Keeper) repeat(ctx context.Context, gap time.Duration, name string, chore func(context.Context) error) {
 	for wait := min(gap, 5*time.Second); clock.Sleep(ctx, wait); wait = gap {
 		err := contain.Run(k.cfg.Logger, "a chore", func() error { return chore(ctx) })
-		// A database that is away is not reported here, because the lanes' sweep does that.
-		if err != nil && ctx.Err() == nil && !db.Unavailable(err) {
+		switch {
+		case err == nil || ctx.Err() != nil:
+		case !db.Unavailable(err):
 			k.cfg.Logger.Error("a chore failed", "chore", name, "error", err)
+		// A database that is away is not reported here, because the lanes' sweep does that.
+		case errors.Is(err, context.DeadlineExceeded) && k.db.Ping(ctx) == nil:
+			k.cfg.Logger.Warn("a chore ran out of time, although the database answers", "chore", name, "error", err)
 		}
 	}
 }
