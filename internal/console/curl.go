@@ -33,7 +33,7 @@ now=$(date +%%s)
 key=$(case $secret in
   (whsec_*) printf %%s "${secret#whsec_}" | openssl base64 -d -A ;;
   (*) printf %%s "$secret" ;;
-esac | od -An -req -tx1 | tr -d ' \n')
+esac | od -An -v -tx1 | tr -d ' \n')
 hex=$(%[1]s | openssl dgst -sha256 -hmac "$secret" | sed 's/.* //')
 v1=$({ printf %%s "%[2]s.$now."; %[1]s; } |
   openssl dgst -sha256 -mac HMAC -macopt "hexkey:$key" -binary | openssl base64 -A)
