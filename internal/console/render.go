@@ -45,7 +45,7 @@ type view struct {
 }
 
 // Can reports whether the visitor holds the scope.
-func (req view) Can(scope access.Scope) bool { return req.Caller != nil && req.Caller.Can(scope) }
+func (v view) Can(scope access.Scope) bool { return v.Caller != nil && v.Caller.Can(scope) }
 
 // section is an entry of the navigation.
 type section struct {
@@ -69,9 +69,9 @@ var sections = []section{
 func (s section) Href() string { return path.Join(root, s.Name) }
 
 // Sections returns those that the visitor may open.
-func (req view) Sections() (open []section) {
+func (v view) Sections() (open []section) {
 	for _, s := range sections {
-		if req.Can(s.scope) && (s.anyTenant || req.Caller.Tenant() != "") {
+		if v.Can(s.scope) && (s.anyTenant || v.Caller.Tenant() != "") {
 			open = append(open, s)
 		}
 	}
@@ -79,7 +79,7 @@ func (req view) Sections() (open []section) {
 }
 
 // TenantLabel returns the name by which the visitor knows their tenant.
-func (req view) TenantLabel() string { return cmp.Or(req.Caller.TenantName(), req.Caller.Tenant()) }
+func (v view) TenantLabel() string { return cmp.Or(v.Caller.TenantName(), v.Caller.Tenant()) }
 
 // render sends a page whole, or fails with nothing sent.
 func (req *request) render(name, title string, content any) error {
