@@ -57,7 +57,11 @@ func (p *Publisher) commit(batch []*request) {
 		}
 	}
 	if err == nil && len(accepted) > 0 {
-		p.cfg.Stored(accepted, db.Column(c.lanes, func(d deliveryRow) int64 { return d.ID }))
+		// The events are committed, so a panic here must not fail their requests.
+		_ = contain.Run(p.cfg.Logger, "announcing stored events", func() error {
+			p.cfg.Stored(accepted, db.Column(c.lanes, func(d deliveryRow) int64 { return d.ID }))
+			return nil
+		})
 	}
 }
 
