@@ -281,3 +281,12 @@ func TestTheMasterKeyIsCheckedAndRotated(t *testing.T) {
 		t.Error("a row under the old key went unnoticed")
 	}
 }
+
+func TestEverySettingHasItsColumn(t *testing.T) {
+	s := newStore(t)
+	for _, simple := range columnSettings {
+		if _, err := s.cfg.DB.Exec(t.Context(), `SELECT `+simple.Name+` FROM sealpost.subscriptions`); err != nil {
+			t.Errorf("add a migration that gives sealpost.subscriptions the column %s: %v", simple.Name, err)
+		}
+	}
+}

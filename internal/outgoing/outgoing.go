@@ -2,7 +2,7 @@
 //
 //  1. body.go wraps the event's data in the subscription's format.
 //  2. signatures.go writes the headers that name and sign one message.
-//  3. credentials.go writes the headers that all of a subscription's messages share.
+//  3. headers.go writes what all of a subscription's messages share: its credentials and other headers.
 //  4. The caller sends it.
 //
 // Attempts and test pings send through package attempt, `sealpost listen` through net/http, and

@@ -10,7 +10,6 @@
 //
 // and the tests that belong to no one package:
 //
-//	e2e        the built binary: faults, failovers, poolers, settings
 //	receivers  the Go, Node and Python packages, the examples and the console's samples, against live deliveries
 //	compat     this tree against each release
 package testkit

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/url"
 	"os"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -40,7 +41,7 @@ type WebhookSettings struct {
 // SettingsHelp gives each flag with a setting tag the description, limits and default of that setting.
 func SettingsHelp() kong.Option {
 	return kong.PostBuild(func(k *kong.Kong) error {
-		help := map[string]string{}
+		help := map[string]string{"reset": "Restore the defaults of these: " + resetNames() + "."}
 		for _, s := range setting.Of[subscriptions.Change]() {
 			help[s.Name] = s.Help()
 		}
@@ -67,7 +68,7 @@ func settingRows(w sdk.Webhook) [][]string {
 
 // read returns the settings as those of a new subscription.
 func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
-	if anyZero(f.MaxInFlight, f.MaxAttempts) || anyZero(f.AttemptTimeout, f.RetryInitial, f.RetryMax) || anyZero(f.RateLimitPerSecond) {
+	if f.hasZero() {
 		return sdk.NewWebhook{}, usage("a limit, count or time must be above 0; `webhooks update --reset` restores a default")
 	}
 	metadata, metadataErr := pairs("metadata", "=", f.Metadata)
@@ -80,6 +81,16 @@ func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
 			MaxAttempts: orZero(f.MaxAttempts), InitialSeconds: int(orZero(f.RetryInitial)), MaxSeconds: int(orZero(f.RetryMax)),
 		},
 	}, errors.Join(metadataErr, headerErr)
+}
+
+// hasZero is anyZero for all of the numbers.
+func (f *WebhookSettings) hasZero() bool {
+	for _, field := range reflect.ValueOf(f).Elem().Fields() {
+		if v := reflect.Indirect(field); (v.CanInt() || v.CanFloat()) && v.IsZero() {
+			return true
+		}
+	}
+	return false
 }
 
 type createWebhook struct {
@@ -108,7 +119,7 @@ type updateWebhook struct {
 	WebhookID
 	ReceiverURL *string `placeholder:"URL" help:"Where to send. (--url is Sealpost's own address.)"`
 	WebhookSettings
-	Reset words `placeholder:"NAME,..." help:"Restore the defaults of these: description, metadata, headers, accounts, filter, format, ordered, max-in-flight, rate-limit-per-second, attempt-timeout, retry."`
+	Reset words `placeholder:"NAME,..." setting:"reset"`
 }
 
 func (c *updateWebhook) Run(s *session, parent *webhooksCommand, command *kong.Context) error {
@@ -140,16 +151,10 @@ func (c *updateWebhook) change() (sdk.WebhookChange, error) {
 		Metadata: setIf(w.Metadata != nil, w.Metadata), Headers: setIf(w.Headers != nil, w.Headers),
 		TimeoutSeconds: setIf(w.TimeoutSeconds != 0, w.TimeoutSeconds), Retry: setIf(w.Retry != sdk.RetryPolicy{}, w.Retry),
 	}
-	resets := map[string]func() bool{
-		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
-		"accounts": reset(&change.Accounts), "filter": reset(&change.Filter), "format": reset(&change.Format),
-		"ordered": reset(&change.Ordered), "max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
-		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),
-	}
 	for _, name := range c.Reset {
-		apply, known := resets[strings.ReplaceAll(strings.ToLower(name), "_", "-")]
+		apply, known := resets(&change)[strings.ReplaceAll(strings.ToLower(name), "_", "-")]
 		if !known {
-			return change, usage("--reset: %q is not one of %s", name, cell(slices.Sorted(maps.Keys(resets))))
+			return change, usage("--reset: %q is not one of %s", name, resetNames())
 		}
 		if !apply() {
 			return change, usage("%s is both set and reset", name)
@@ -157,6 +162,18 @@ func (c *updateWebhook) change() (sdk.WebhookChange, error) {
 	}
 	return change, nil
 }
+
+// resets has a function for each name that --reset takes.
+func resets(change *sdk.WebhookChange) map[string]func() bool {
+	return map[string]func() bool{
+		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
+		"accounts": reset(&change.Accounts), "filter": reset(&change.Filter), "format": reset(&change.Format),
+		"ordered": reset(&change.Ordered), "max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
+		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),
+	}
+}
+
+func resetNames() string { return cell(slices.Sorted(maps.Keys(resets(&sdk.WebhookChange{})))) }
 
 func setIf[T any](given bool, value T) sdk.Field[T] {
 	if !given {

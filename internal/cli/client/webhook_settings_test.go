@@ -48,6 +48,9 @@ func TestEverySettingCanBeGivenShownAndReset(t *testing.T) {
 		if object, _, within := strings.Cut(declared.Name, "."); within {
 			name = object
 		}
+		if declared.Maximum != "" {
+			s.exits(2, append(create, "--"+flags[declared.Name]+"=0")...).says("above 0")
+		}
 		want("--reset", declared.Initial, "webhooks", "update", id, "--json", "--reset", name)
 	}
 }

@@ -4,8 +4,11 @@ package pgtest
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
+	"runtime"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -43,6 +46,9 @@ var migrateTemplate = sync.OnceValue(func() error {
 
 // Main runs the tests, stops the shared server and returns the exit code. Call it from TestMain.
 func Main(m *testing.M) int {
+	// These tests mostly wait, for timers and for the database, so more of them can run at once than
+	// there are processors. A -parallel flag is parsed later, and wins.
+	_ = flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0))))
 	code := m.Run()
 	if server := started.Load(); server != nil {
 		if err := server.Close(); err != nil {

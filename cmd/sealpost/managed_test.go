@@ -1,6 +1,6 @@
 //go:build unix
 
-package e2e
+package main_test
 
 import (
 	"encoding/json"
@@ -102,10 +102,10 @@ func TestTwoNodesServeTheWholeAPIOnTenConnectionsUnderAPublication(t *testing.T)
 func TestAStartWaitsForItsDatabaseAndReadsSecretsFromFiles(t *testing.T) {
 	t.Parallel()
 	postgres := pgtest.Server(t)
-	must(0, postgres.Stop())
+	testkit.Must(0, postgres.Stop())
 	file := func(content string) string {
 		path := filepath.Join(t.TempDir(), "secret")
-		must(0, os.WriteFile(path, []byte(content), 0o600))
+		testkit.Must(0, os.WriteFile(path, []byte(content), 0o600))
 		return path
 	}
 	url := strings.Replace(postgres.URL("postgres"), "postgres://", "postgresql+psycopg2://", 1) + "&schema=public&pool_recycle=60"
@@ -115,7 +115,7 @@ func TestAStartWaitsForItsDatabaseAndReadsSecretsFromFiles(t *testing.T) {
 		"OTEL_BSP_SCHEDULE_DELAY=10", "OTEL_EXPORTER_OTLP_TIMEOUT=100",
 	}, "serve", "--master-key-file", file(testnode.MasterKey+"\n")))
 	node.WaitFor(t, node.Log, "waiting for the database")
-	must(0, postgres.Restart(t.Context()))
+	testkit.Must(0, postgres.Restart(t.Context()))
 	node.WaitUntilServing(t)
 	for _, warning := range []string{`"option":"pool_recycle"`, `"ignored":"HTTPS_PROXY"`, `zipkin`} {
 		if log := node.Log.String(); !strings.Contains(log, warning) || strings.Contains(log, "CANARY") || strings.Contains(log, "not one of") {

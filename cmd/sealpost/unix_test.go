@@ -1,6 +1,6 @@
 //go:build unix
 
-package e2e
+package main_test
 
 import (
 	"fmt"
@@ -9,6 +9,8 @@ import (
 	"os"
 	"syscall"
 	"testing"
+
+	"github.com/sealpost/sealpost/internal/testkit"
 )
 
 // openTempDir returns a folder that a process of another user can write to.
@@ -53,8 +55,8 @@ func forward(t *testing.T, from, to string) {
 
 // closedPort returns a loopback address that is ours until the test ends, and refuses connections.
 func closedPort(t *testing.T) string {
-	socket := must(syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0))
+	socket := testkit.Must(syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0))
 	t.Cleanup(func() { syscall.Close(socket) })
-	must(0, syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
-	return fmt.Sprint("127.0.0.1:", must(syscall.Getsockname(socket)).(*syscall.SockaddrInet4).Port)
+	testkit.Must(0, syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	return fmt.Sprint("127.0.0.1:", testkit.Must(syscall.Getsockname(socket)).(*syscall.SockaddrInet4).Port)
 }

@@ -1,4 +1,4 @@
-package e2e
+package main_test
 
 import (
 	"os"
@@ -44,7 +44,7 @@ func TestTheManualListsEverySetting(t *testing.T) {
 		found := regexp.MustCompile(`SEALPOST_[A-Z_]+[A-Z]`).FindAllString(text, -1)
 		return slices.Compact(slices.Sorted(slices.Values(found)))
 	}
-	manual, err := os.ReadFile("../../../docs/settings.md")
+	manual, err := os.ReadFile("../../docs/settings.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,6 +1,6 @@
 //go:build unix
 
-package e2e
+package main_test
 
 import (
 	"errors"
@@ -37,7 +37,7 @@ func TestNoAcceptedEventIsLostToFaultsOfNodesDatabasesOrNetworks(t *testing.T) {
 		}
 	}
 	failOver := func() {
-		must(0, pair.FailOver(t.Context()))
+		testkit.Must(0, pair.FailOver(t.Context()))
 		pair.Address.Move(pair.Primary)
 		moved, accepted := time.Now(), c.balance().accepted
 		c.waitForAccepted(t, accepted+1)
@@ -73,7 +73,7 @@ func TestNoAcceptedEventIsLostToFaultsOfNodesDatabasesOrNetworks(t *testing.T) {
 				c.urls[i].Store(url)
 			}
 		}},
-		{"the primary crashes", once(func() { must(0, errors.Join(pair.Primary.Crash(), pair.Primary.Restart(t.Context()))) })},
+		{"the primary crashes", once(func() { testkit.Must(0, errors.Join(pair.Primary.Crash(), pair.Primary.Restart(t.Context()))) })},
 		{"connections go silent", once(pair.Address.Silence)},
 		{"the standby is cut off", once(cutOff, func() { pair.Replication.Move(pair.Primary) })},
 		{"failover from a primary that went silent", once(pair.Address.Silence, failOver)},

@@ -1,4 +1,4 @@
-package e2e
+package main_test
 
 import (
 	"bytes"
@@ -64,7 +64,7 @@ func TestAnAPINodeStoresAndAWorkerSends(t *testing.T) {
 	acme.Want(t, 404, "GET", "/metrics", nil)
 	testkit.API{URL: api.MetricsURL}.Want(t, 404, "GET", "/debug/pprof/", nil)
 
-	manual, _ := os.ReadFile("../../../docs/operations.md")
+	manual, _ := os.ReadFile("../../docs/operations.md")
 	scrape := testkit.API{URL: api.MetricsURL}.Want(t, 200, "GET", "/metrics", nil).Body
 	for _, name := range regexp.MustCompile(`# TYPE (sealpost_\w+)`).FindAllSubmatch(scrape, -1) {
 		if !bytes.Contains(manual, name[1]) {

@@ -1,6 +1,6 @@
 //go:build unix
 
-package e2e
+package main_test
 
 import (
 	"net/http"
@@ -12,13 +12,6 @@ import (
 	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // cancelWaits does what an administrator does to Sealpost's commits that wait for the standby, and
 // returns their number. PostgreSQL then reports them as committed.
@@ -58,7 +51,7 @@ func TestNothingIsCalledStoredUntilTheStandbyHasIt(t *testing.T) {
 	pair.Replication.Cut()
 	for _, c := range append(calls, calls...) { // the second time, the primary has it already
 		answered := make(chan testkit.Reply, 1)
-		go func() { answered <- must(c.Try(c.method, c.path, c.body)) }()
+		go func() { answered <- testkit.Must(c.Try(c.method, c.path, c.body)) }()
 		testkit.Eventually(t, "an answer", func() bool { return cancelWaits(t, pair) == 0 && len(answered) > 0 })
 		if reply := <-answered; reply.Status != 503 {
 			t.Errorf("%s without a standby: %d %s", c.path, reply.Status, reply.Body)
@@ -72,7 +65,7 @@ func TestNothingIsCalledStoredUntilTheStandbyHasIt(t *testing.T) {
 		t.Errorf("doctor says:\n%s", got.stdout)
 	}
 
-	must(0, pair.FailOver(t.Context()))
+	testkit.Must(0, pair.FailOver(t.Context()))
 	acme.Want(t, 503, "GET", "/readyz", nil) // the address leads to a standby now
 	acme.Want(t, 503, "POST", "/v1/events", event)
 	pair.Address.Move(pair.Primary)
@@ -96,7 +89,7 @@ func TestACursorFromAHistoryThatAFailoverLostStaysRefused(t *testing.T) {
 	publishNumbers(t, acme, 3, 4)
 	lost := cursor()
 
-	must(0, pair.FailOver(t.Context()))
+	testkit.Must(0, pair.FailOver(t.Context()))
 	pair.Address.Move(pair.Primary)
 	awaitStatus(t, acme, 200, "GET", "/readyz", nil)
 	acme.Want(t, 400, "GET", "/v1/events/feed?cursor="+lost, nil)
@@ -109,7 +102,7 @@ func TestACursorFromAHistoryThatAFailoverLostStaysRefused(t *testing.T) {
 
 func TestAllWorkResumesAfterTheConnectionsGoSilent(t *testing.T) {
 	t.Parallel()
-	link := must(localdb.NewLink(pgtest.Server(t)))
+	link := testkit.Must(localdb.NewLink(pgtest.Server(t)))
 	defer link.Close()
 	database, receiver := link.URL("postgres"), testkit.NewReceiver(t, nil)
 	node := testnode.Serve(t, database)

@@ -1,4 +1,6 @@
-package e2e
+// These tests run the real binary as an operator would: several nodes, signals, a database that
+// crashes, PgBouncer and backups.
+package main_test
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package e2e
+package main_test
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package e2e
+package main_test
 
 import (
 	"crypto/rand"
@@ -21,8 +21,8 @@ func TestAFullDiskGives503LosesNothingAndIsRecoveredFrom(t *testing.T) {
 	}
 	t.Cleanup(func() { syscall.Unmount(disk, syscall.MNT_DETACH) })
 	postgres := pgtest.Server(t)
-	owner := must(os.Stat(fmt.Sprint("/proc/", postgres.PID()))).Sys().(*syscall.Stat_t)
-	must(0, os.Chown(disk, int(owner.Uid), int(owner.Gid)))
+	owner := testkit.Must(os.Stat(fmt.Sprint("/proc/", postgres.PID()))).Sys().(*syscall.Stat_t)
+	testkit.Must(0, os.Chown(disk, int(owner.Uid), int(owner.Gid)))
 	psql(t, postgres.URL("postgres"), `CREATE TABLESPACE small LOCATION '`+disk+`'`)
 	psql(t, postgres.URL("postgres"), `CREATE DATABASE small TABLESPACE small`)
 	database, arrivals := postgres.URL("small"), newLedger()
@@ -46,14 +46,14 @@ func TestAFullDiskGives503LosesNothingAndIsRecoveredFrom(t *testing.T) {
 		return reply.Status
 	}
 	for range 3 { // with a little room each time, so that the disk fills up under accepted events
-		must(0, os.Truncate(ballast, must(os.Stat(ballast)).Size()-200<<10))
+		testkit.Must(0, os.Truncate(ballast, testkit.Must(os.Stat(ballast)).Size()-200<<10))
 		testkit.Eventually(t, "a full disk", func() bool {
 			for publish() == 202 {
 			}
 			return acme.Do(t, "GET", "/readyz", nil).Status == 503
 		})
 	}
-	must(0, os.Remove(ballast))
+	testkit.Must(0, os.Remove(ballast))
 	awaitStatus(t, acme, 200, "GET", "/readyz", nil)
 	if publish() != 202 {
 		t.Error("a publish was refused with room on the disk")
