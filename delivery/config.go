@@ -38,7 +38,7 @@ type Config struct {
 	// names instead of their addresses.
 	Proxy         *url.URL
 	ProxyResolves bool
-	NoProxy       netguard.HostList
+	NoProxy       *netguard.HostList
 	RootCAs       *x509.CertPool
 
 	// Retention is how long events and the log are kept; 30 days.
@@ -81,7 +81,8 @@ func (c Config) withDefaults() Config {
 
 func (c Config) newSender() *attempt.Sender {
 	return attempt.NewSender(attempt.Config{
-		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, NoProxy: c.NoProxy, RootCAs: c.RootCAs,
-		Brand: c.Brand, Version: c.Version,
+		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, RootCAs: c.RootCAs,
+		NoProxy: *cmp.Or(c.NoProxy, &netguard.HostList{}),
+		Brand:   c.Brand, Version: c.Version,
 	})
 }

@@ -8,21 +8,23 @@ import (
 )
 
 // Replay says which of a subscription's finished deliveries to send again.
-type Replay = manual.Replay
+type Replay manual.Replay
 
 // Retry makes a delivery due now, and returns it. A finished one gets a fresh set of attempts.
 func (s *Service) Retry(ctx context.Context, space tenancy.Space, id string) (Delivery, error) {
-	return s.manual.Retry(ctx, space, id)
+	d, err := s.manual.Retry(ctx, space, id)
+	return Delivery(d), err
 }
 
 // Replay starts to requeue deliveries in the background, and returns the request with its
 // defaults filled in.
 func (s *Service) Replay(ctx context.Context, space tenancy.Space, id string, r Replay) (Replay, error) {
-	return s.manual.Replay(ctx, space, id, r)
+	started, err := s.manual.Replay(ctx, space, id, manual.Replay(r))
+	return Replay(started), err
 }
 
 // Ping makes one attempt now, outside the lane and whatever the subscription's status, and logs
 // it. Once started it runs to the subscription's timeout, even if ctx ends.
 func (s *Service) Ping(ctx context.Context, space tenancy.Space, id string) (Detail, error) {
-	return s.manual.Ping(ctx, space, id)
+	return toDetail(s.manual.Ping(ctx, space, id))
 }

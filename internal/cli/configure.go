@@ -88,7 +88,8 @@ func (s deliverySettings) apply(cfg *server.Config) (err error) {
 	if cfg.Delivery.Proxy, err = parseProxy(s.OutboundProxy); err != nil {
 		return err
 	}
-	if cfg.Delivery.NoProxy, err = netguard.ParseHostList(list(s.OutboundNoProxy)); err != nil {
+	cfg.Delivery.NoProxy = &netguard.HostList{}
+	if *cfg.Delivery.NoProxy, err = netguard.ParseHostList(list(s.OutboundNoProxy)); err != nil {
 		return badSetting("outbound-no-proxy", "%w", err)
 	}
 	if cfg.Delivery.ProxyResolves = s.OutboundProxyResolves; s.OutboundProxyResolves && cfg.Delivery.Proxy == nil {

@@ -17,20 +17,20 @@ import (
 // Detail is a delivery with what was sent and what came back.
 type Detail struct {
 	Delivery
-	Payload  string    `json:"payload" doc:"The body sent."`
-	Attempts []Attempt `json:"attempts" nullable:"false" doc:"Oldest first."`
+	Payload  string
+	Attempts []Attempt
 }
 
 // Attempt is one request to a receiver. Bytes of the response that are not UTF-8 read as U+FFFD.
 type Attempt struct {
-	Number            int               `json:"number"`
-	StartedAt         time.Time         `json:"started_at"`
-	DurationMS        int               `json:"duration_ms"`
-	ResponseStatus    *int              `json:"response_status"`
-	ResponseHeaders   map[string]string `json:"response_headers"`
-	ResponseBody      string            `json:"response_body" doc:"Its first 4 KiB."`
-	ResponseTruncated bool              `json:"response_truncated"`
-	Error             *AttemptError     `json:"error"`
+	Number            int
+	StartedAt         time.Time
+	DurationMS        int
+	ResponseStatus    *int
+	ResponseHeaders   map[string]string
+	ResponseBody      string
+	ResponseTruncated bool
+	Error             *AttemptError
 }
 
 // AttemptError is why an attempt failed.

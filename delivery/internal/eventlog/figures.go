@@ -11,25 +11,25 @@ import (
 
 // Stats describes deliveries over a span of time.
 type Stats struct {
-	Since         time.Time `json:"since" doc:"Rounded down to the start of a bucket."`
-	BucketSeconds int       `json:"bucket_seconds"`
+	Since         time.Time
+	BucketSeconds int
 	Figures
-	BacklogAgeSeconds float64  `json:"backlog_age_seconds" doc:"The age of the oldest pending delivery; 0 if there is none."`
-	Buckets           []Bucket `json:"buckets" nullable:"false" doc:"Oldest first, without gaps."`
+	BacklogAgeSeconds float64
+	Buckets           []Bucket
 }
 
 // Bucket is a part of the span.
 type Bucket struct {
-	Start time.Time `json:"start"`
+	Start time.Time
 	Figures
 }
 
 // Figures are the counts for a span or a bucket.
 type Figures struct {
-	Counts   Counts        `json:"counts" doc:"Deliveries by their present status, at the time of their event."`
-	Attempts AttemptCounts `json:"attempts" doc:"Requests, at the time they started."`
-	Latency  Latency       `json:"latency_ms" doc:"Of those requests, estimated from a histogram; null without any."`
-	Backlog  int64         `json:"backlog" doc:"Pending deliveries now; in a bucket, the most seen by a sample each minute."`
+	Counts   Counts
+	Attempts AttemptCounts
+	Latency  Latency
+	Backlog  int64
 
 	bands map[int]int64
 }

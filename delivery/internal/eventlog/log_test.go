@@ -115,13 +115,13 @@ func TestStatsAgreeWithTheLogBeforeAndAfterFolding(t *testing.T) {
 			}
 		}
 	}
-	check(delivery.Counts{1, 1, 1, 1}, delivery.AttemptCounts{1, 1})
+	check(delivery.Counts{Pending: 1, Succeeded: 1, Failed: 1, Skipped: 1}, delivery.AttemptCounts{Succeeded: 1, Failed: 1})
 
 	failed := r.Await(first, delivery.Failed, 1)[0]
 	testkit.Must(r.Retry(r.Ctx, r.Space, failed.ID))
 	testkit.Equal(t, "attempts", r.Await(first, delivery.Failed, 1)[0].AttemptCount, 2)
 	testkit.Must(r.Retry(r.Ctx, r.Space, r.Await(second, delivery.Skipped, 1)[0].ID))
-	check(delivery.Counts{Pending: 2, Succeeded: 1, Failed: 1}, delivery.AttemptCounts{1, 2})
+	check(delivery.Counts{Pending: 2, Succeeded: 1, Failed: 1}, delivery.AttemptCounts{Succeeded: 1, Failed: 2})
 
 	waiting := testkit.Must(r.Stats(r.Ctx, r.Space, second.ID, time.Time{}))
 	if waiting.Counts != (delivery.Counts{Pending: 2}) || waiting.BacklogAgeSeconds <= 0 || waiting.Latency.P50 != nil {

@@ -45,9 +45,6 @@ func (r Receipt) AppendJSON(dst []byte) []byte {
 	return append(rawjson.AppendEventStart(dst, r.ID, r.Event, r.CreatedAt), '}')
 }
 
-// MarshalJSON implements json.Marshaler.
-func (r Receipt) MarshalJSON() ([]byte, error) { return r.AppendJSON(nil), nil }
-
 // Publish stores an event and its deliveries, and returns after the commit. It keeps no
 // reference to the draft's data.
 func (p *Publisher) Publish(ctx context.Context, space tenancy.Space, draft Draft) (Receipt, error) {
