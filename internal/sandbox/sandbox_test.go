@@ -209,11 +209,18 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 func TestARunTooSlowForTheQuickProcessesGetsItsVerdictInTheSlowOne(t *testing.T) {
 	t.Parallel()
 	p := newPool(t)
-	want(t, outcomes(t, p, "a", Schema, job(`[1e999999,1e999999]`, `{"items":{"type":"integer"}}`)), "P")
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.slow.unstarted != 0 || p.Stops()+p.Faults() != 0 {
-		t.Errorf("%d slow processes are unused, after %d stops and %d faults", p.slow.unstarted, p.Stops(), p.Faults())
+	slowUnused := func() bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		return p.slow.unstarted > 0
+	}
+	// The work doubles until it passes the quick limit, so the machine's speed does not matter.
+	for n := 1; slowUnused() && !t.Failed(); n *= 2 {
+		data := "[" + strings.Repeat("1e99999,", n) + "1]"
+		want(t, outcomes(t, p, fmt.Sprint("tenant", n), Schema, job(data, `{"items":{"type":"integer"}}`)), "P")
+	}
+	if p.Stops()+p.Faults() != 0 {
+		t.Errorf("%d stops and %d faults", p.Stops(), p.Faults())
 	}
 }
 
