@@ -3,21 +3,38 @@ package filter
 import (
 	"bytes"
 	"encoding/json"
+	"maps"
 	"sync"
 )
 
 // Event is what filters judge. Its data is parsed once at most, and only if a filter reads it.
-type Event struct{ variables map[string]any }
+// It is not safe for concurrent use.
+type Event struct {
+	variables map[string]any
+	members   *members
+}
 
 // NewEvent returns an Event. Account is "" if it has none, and data is valid JSON.
 func NewEvent(name, account string, data []byte) Event {
-	return Event{map[string]any{"event": name, "account": account, "data": sync.OnceValue(func() any {
-		decoder := json.NewDecoder(bytes.NewReader(data))
-		decoder.UseNumber()
-		var value any
-		_ = decoder.Decode(&value) // publishing has checked it
-		return withNumbers(value)
-	})}}
+	whole := sync.OnceValue(func() any { return parse(data) })
+	return Event{map[string]any{"event": name, "account": account, "data": whole}, &members{data: data}}
+}
+
+// narrowed returns the event for a filter that reads only those members of the data.
+func (e Event) narrowed(names []string) Event {
+	if !e.members.isObject() {
+		return e
+	}
+	variables := maps.Clone(e.variables)
+	variables["data"] = func() any { return e.members.including(names) }
+	return Event{variables: variables}
+}
+
+func parse(data []byte) (value any) {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	_ = decoder.Decode(&value) // publishing has checked it
+	return withNumbers(value)
 }
 
 // withNumbers makes whole numbers int64, so that ids above 2^53 compare exactly.

@@ -3,6 +3,7 @@ package filter
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 )
@@ -95,5 +96,41 @@ func TestOnlyAFilterWithoutLoopsOrGrowingValuesIsLinear(t *testing.T) {
 		if tooLarge := linear.Steps(maxLinearData+1) == math.MaxInt; tooLarge != strings.Contains(source, "data") {
 			t.Errorf("%s leaves large data to the sandbox: %v", source, tooLarge)
 		}
+	}
+}
+
+func TestParsingOnlyTheMembersThatAFilterReadsChangesNoVerdict(t *testing.T) {
+	names := []string{`"a"`, `"b"`, `"\u0061"`, `"c"`, `"a\":"`, `""`}
+	values := []string{`1`, `2.5`, `null`, `"x"`, `"},\"a\":1\\"`, `[]`, `[1,{"a":2}]`, `{}`, `{"a":1,"b":{"a":[","]}}`, `9007199254740993`}
+	var compiled []*Filter
+	for _, source := range []string{
+		`data.a == 1`, `has(data.b)`, `data.a == data.b`, `data.b.a == 1 || data.c > 2`, `data.a == 1 || size(data) > 2`,
+		`data["a"] == 1`, `size(data.c) == 2`, `data.a == 9007199254740993`, `data.b.startsWith("}")`,
+	} {
+		compiled = append(compiled, compile(t, source))
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	pick := func(list ...string) string { return list[random.IntN(len(list))] }
+	for range 500 {
+		var pairs []string
+		for range random.IntN(5) {
+			pairs = append(pairs, pick(names...)+pick(":", " :\n")+pick(values...))
+		}
+		object := "{" + strings.Join(pairs, pick(",", " , ")) + "}"
+		data := pick(object, object, " \n"+object+" ", pick(values...))
+		event := NewEvent("a", "", []byte(data))
+		for i, f := range compiled {
+			linear, _ := Load(f.Plan())
+			if got, want := fmt.Sprint(linear.Run(event)), fmt.Sprint(f.Run(event)); got != want {
+				t.Fatalf("filter %d on %s gave %s, want %s", i, data, got, want)
+			}
+		}
+	}
+
+	event := NewEvent("a", "", []byte(`{"a":1,"b":2}`))
+	event.variables["data"] = func() any { panic("parsed whole") }
+	linear, _ := Load(compiled[0].Plan())
+	if wanted, err := linear.Run(event); !wanted || len(event.members.parsed) != 1 {
+		t.Errorf("got %v, %v, after parsing %v", wanted, err, event.members.parsed)
 	}
 }

@@ -49,13 +49,18 @@ func Load(plan []byte) (*Linear, error) {
 }
 
 // Run is as for a [Filter].
-func (l *Linear) Run(e Event) (bool, error) { return run(l.program, e) }
+func (l *Linear) Run(e Event) (bool, error) {
+	if l.shape.dataUses > 0 && l.shape.dataUses == len(l.shape.members) {
+		e = e.narrowed(l.shape.members)
+	}
+	return run(l.program, e)
+}
 
 // Steps bounds the work of one run on data of that size, apart from parsing it. A step is about
 // that of one comparison.
 func (l *Linear) Steps(dataSize int) int {
 	switch {
-	case !l.shape.readsData:
+	case l.shape.dataUses == 0:
 		return l.shape.nodes
 	case dataSize > maxLinearData:
 		return math.MaxInt
@@ -79,8 +84,10 @@ func planOf(tree *cel.Ast) []byte {
 type shape struct {
 	nodes int
 	// walks counts the calls whose work grows with the data.
-	walks     int
-	readsData bool
+	walks int
+	// dataUses counts the mentions of data, and members has the name of each that is a data.name.
+	dataUses int
+	members  []string
 }
 
 // add measures an expression, and reports whether it is linear. What it does not list is not.
@@ -92,9 +99,14 @@ func (s *shape) add(e ast.Expr) bool {
 	case ast.LiteralKind:
 		return true
 	case ast.IdentKind:
-		s.readsData = s.readsData || e.AsIdent() == "data"
+		if e.AsIdent() == "data" {
+			s.dataUses++
+		}
 		return true
 	case ast.SelectKind:
+		if e.AsSelect().Operand().AsIdent() == "data" {
+			s.members = append(s.members, e.AsSelect().FieldName())
+		}
 		return s.add(e.AsSelect().Operand())
 	case ast.ListKind:
 		s.nodes += e.AsList().Size()
