@@ -51,10 +51,7 @@ func (d *DB) awaitServer(ctx context.Context, a address, wait time.Duration) (Se
 			d.log.Warn("waiting for the database", "for", wait.String(), "error", explainConnect(err))
 			waiting = true
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
+		clock.Sleep(ctx, pause)
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 // run is how every statement and transaction of a DB runs. It adds two rules to the pool's.
@@ -26,10 +28,8 @@ func (d *DB) run(ctx context.Context, fn func() error) error {
 		if State(err) != TooManyConnections || time.Since(start) > d.deadline {
 			return err
 		}
-		select {
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, pause) {
 			return err
-		case <-time.After(pause):
 		}
 	}
 }
