@@ -45,7 +45,7 @@ func startNode(t *testing.T, receiverFile string) map[string]string {
 		t.Fatal("node does not start")
 	}
 	var node map[string]string
-	must(0, json.Unmarshal([]byte(started[1]), &node))
+	testkit.Must(0, json.Unmarshal([]byte(started[1]), &node))
 	return node
 }
 

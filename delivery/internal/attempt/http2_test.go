@@ -40,7 +40,7 @@ func TestHTTP2CarriesTheSameRequestsOnOneConnection(t *testing.T) {
 	pad := strings.Repeat("~", 40000)
 	target := attempt.Target{URL: "//a%2f?b=|", Headers: map[string]string{"X-Pad": pad, "X-Token": "CANARY/1"}}
 	e, refused := http2Endpoint(t, target, func(w http.ResponseWriter, r *http.Request) {
-		requests <- testkit.Request{URI: r.RequestURI, Header: r.Header, Body: must(io.ReadAll(r.Body))}
+		requests <- testkit.Request{URI: r.RequestURI, Header: r.Header, Body: testkit.Must(io.ReadAll(r.Body))}
 		peers <- r.RemoteAddr
 		w.WriteHeader(http.StatusEarlyHints)
 		w.Header().Set("Retry-After", "30")

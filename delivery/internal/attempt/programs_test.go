@@ -23,30 +23,23 @@ import (
 	"github.com/sealpost/sealpost/internal/testkit"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // sharedDir is a temporary directory that a server can still use after it has given up root.
 func sharedDir(t *testing.T) string {
-	dir := must(os.MkdirTemp("", "sealpost-attempt"))
+	dir := testkit.Must(os.MkdirTemp("", "sealpost-attempt"))
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	must(0, os.Chmod(dir, 0o755))
+	testkit.Must(0, os.Chmod(dir, 0o755))
 	return dir
 }
 
 func writeFile(dir, name, text string) string {
 	path := filepath.Join(dir, name)
-	must(0, os.WriteFile(path, []byte(text), 0o644))
+	testkit.Must(0, os.WriteFile(path, []byte(text), 0o644))
 	return path
 }
 
 // freeAddress returns a loopback address for a program that cannot choose its own port.
 func freeAddress() string {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := testkit.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer listener.Close()
 	return listener.Addr().String()
 }
@@ -60,12 +53,12 @@ func portOf(address string) string {
 // output matches ready, with the groups of that match, or with nil if the server exits first.
 func startProgram(t *testing.T, ready string, path string, args ...string) (groups []string, stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
-	log := must(os.Create(filepath.Join(t.TempDir(), "log")))
-	output := func() string { return string(must(os.ReadFile(log.Name()))) }
+	log := testkit.Must(os.Create(filepath.Join(t.TempDir(), "log")))
+	output := func() string { return string(testkit.Must(os.ReadFile(log.Name()))) }
 	cmd := exec.CommandContext(ctx, path, args...)
 	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = log, log, 5*time.Second
 	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
-	must(0, cmd.Start())
+	testkit.Must(0, cmd.Start())
 	running, exited := context.WithCancel(context.Background())
 	go func() { cmd.Wait(); exited() }()
 	stop = func() { cancel(); <-running.Done() }
@@ -96,7 +89,7 @@ func startOnFreePort(t *testing.T, ready, path string, args func(address string)
 }
 
 // The key is RSA so that a server can offer RSA key exchange.
-var rsaKey = sync.OnceValue(func() *rsa.PrivateKey { return must(rsa.GenerateKey(rand.Reader, 2048)) })
+var rsaKey = sync.OnceValue(func() *rsa.PrivateKey { return testkit.Must(rsa.GenerateKey(rand.Reader, 2048)) })
 
 // authority issues certificates for receiver.test.
 type authority struct {
@@ -110,7 +103,7 @@ func newAuthority() authority {
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
 	}
 	a := authority{roots: x509.NewCertPool()}
-	a.cert = must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, template, template, rsaKey().Public(), rsaKey()))))
+	a.cert = testkit.Must(x509.ParseCertificate(testkit.Must(x509.CreateCertificate(rand.Reader, template, template, rsaKey().Public(), rsaKey()))))
 	a.roots.AddCert(a.cert)
 	return a
 }
@@ -122,7 +115,7 @@ func (a authority) issue(changes ...func(*x509.Certificate)) []tls.Certificate {
 	for _, change := range changes {
 		change(template)
 	}
-	der := must(x509.CreateCertificate(rand.Reader, template, a.cert, rsaKey().Public(), rsaKey()))
+	der := testkit.Must(x509.CreateCertificate(rand.Reader, template, a.cert, rsaKey().Public(), rsaKey()))
 	return []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: rsaKey()}}
 }
 
@@ -139,7 +132,7 @@ func (a authority) files(dir string) (authorityFile, receiverFile string) {
 // are those that cfg.NextProtos lists, or HTTP/1.1 if it lists none.
 func serveTLS(t *testing.T, cfg *tls.Config, handler http.HandlerFunc) string {
 	server := &http.Server{Handler: handler, ErrorLog: log.New(io.Discard, "", 0)}
-	listener := must(tls.Listen("tcp", "127.0.0.1:0", cfg))
+	listener := testkit.Must(tls.Listen("tcp", "127.0.0.1:0", cfg))
 	go server.Serve(listener)
 	t.Cleanup(func() { server.Close() })
 	return "https://receiver.test:" + portOf(listener.Addr().String())
