@@ -27,6 +27,7 @@ type Webhook struct {
 	Filter             *string     `json:"filter"`
 	Format             string      `json:"format"`
 	Ordered            bool        `json:"ordered"`
+	OrderedByKey       bool        `json:"ordered_by_key"`
 	MaxInFlight        int         `json:"max_in_flight"`
 	RateLimitPerSecond *float64    `json:"rate_limit_per_second"`
 	TimeoutSeconds     int         `json:"timeout_seconds"`
@@ -66,8 +67,10 @@ type NewWebhook struct {
 	// Filter is a CEL condition over event, account and data.
 	Filter string `json:"filter,omitzero"`
 	// Format is envelope, or raw for the data alone.
-	Format             string      `json:"format,omitzero"`
-	Ordered            bool        `json:"ordered,omitzero"`
+	Format  string `json:"format,omitzero"`
+	Ordered bool   `json:"ordered,omitzero"`
+	// OrderedByKey keeps the order among events with the same ordering key. It excludes Ordered.
+	OrderedByKey       bool        `json:"ordered_by_key,omitzero"`
 	MaxInFlight        int         `json:"max_in_flight,omitzero"`
 	RateLimitPerSecond float64     `json:"rate_limit_per_second,omitzero"`
 	TimeoutSeconds     int         `json:"timeout_seconds,omitzero"`
@@ -86,6 +89,7 @@ type WebhookChange struct {
 	Filter             Field[string]            `json:"filter,omitzero"`
 	Format             Field[string]            `json:"format,omitzero"`
 	Ordered            Field[bool]              `json:"ordered,omitzero"`
+	OrderedByKey       Field[bool]              `json:"ordered_by_key,omitzero"`
 	MaxInFlight        Field[int]               `json:"max_in_flight,omitzero"`
 	RateLimitPerSecond Field[float64]           `json:"rate_limit_per_second,omitzero"`
 	TimeoutSeconds     Field[int]               `json:"timeout_seconds,omitzero"`

@@ -41,7 +41,19 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	for _, simple := range simpleSettings {
 		err = cmp.Or(err, simple.Apply(&r.Subscription, &c))
 	}
-	return err
+	return cmp.Or(err, r.checkOrder(c))
+}
+
+// checkOrder refuses both kinds of order at once. It blames a field that the change names.
+func (r *record) checkOrder(c Change) error {
+	if !r.Ordered || !r.OrderedByKey {
+		return nil
+	}
+	field, other := "ordered_by_key", "ordered"
+	if !c.OrderedByKey.Present {
+		field, other = other, field
+	}
+	return fault.Invalid(field, "cannot be combined with %s; turn %[1]s off in the same request", other)
 }
 
 func (r *record) applyEvents(change patch.Field[[]string]) error {

@@ -32,8 +32,9 @@ type rule struct {
 
 // Match is a subscription that an event is for.
 type Match struct {
-	ID      int64
-	Status  string
+	ID     int64
+	Status string
+	// Ordered is true if the subscription has either kind of order: ordered or ordered_by_key.
 	Ordered bool
 	// FilterFault is why its filter could not judge the event, or "".
 	FilterFault string
@@ -42,7 +43,7 @@ type Match struct {
 // Matcher reads the subscriptions of the space with that id.
 func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 	rows, _ := s.cfg.DB.Query(ctx, `
-		SELECT p.tenant_id, p.version, coalesce(s.id, 0), coalesce(s.status, ''), coalesce(s.ordered, false),
+		SELECT p.tenant_id, p.version, coalesce(s.id, 0), coalesce(s.status, ''), coalesce(s.ordered OR s.ordered_by_key, false),
 			s.events, s.accounts, coalesce(s.filter, '')
 		FROM sealpost.spaces p LEFT JOIN sealpost.subscriptions s ON s.space_id = p.id AND s.deleted_at IS NULL
 		WHERE p.id = $1 ORDER BY s.id`, spaceID)

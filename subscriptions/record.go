@@ -67,6 +67,8 @@ func (r *record) scan(row pgx.Row, more ...any) error {
 		return err
 	}
 	r.ID = ids.Subscription(r.id)
+	// A node that does not know ordered_by_key can set ordered beside it. The stricter order holds.
+	r.OrderedByKey = r.OrderedByKey && !r.Ordered
 	r.OldSecrets = slices.DeleteFunc(r.OldSecrets, func(s OldSecret) bool { return !s.ExpiresAt.After(clock.Now()) })
 	return nil
 }

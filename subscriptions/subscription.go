@@ -49,6 +49,7 @@ type Subscription struct {
 	Filter             *string           `json:"filter"`
 	Format             string            `json:"format" enum:"envelope,raw"`
 	Ordered            bool              `json:"ordered"`
+	OrderedByKey       bool              `json:"ordered_by_key"`
 	MaxInFlight        int               `json:"max_in_flight"`
 	RateLimitPerSecond *float64          `json:"rate_limit_per_second"`
 	TimeoutSeconds     int               `json:"timeout_seconds"`
@@ -86,6 +87,7 @@ type Change struct {
 	// The tags of these fields declare them once for every layer; see package internal/setting.
 	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw" initial:"envelope" doc:"The body: raw sends the event's data alone."`
 	Ordered            patch.Field[bool]        `json:"ordered" label:"Deliver in order" doc:"One at a time, in publish order. A failing delivery holds back those after it."`
+	OrderedByKey       patch.Field[bool]        `json:"ordered_by_key" label:"Deliver in order for each key" doc:"Events with the same ordering key, or without one the same account, go one at a time. A failing delivery holds back only its key."`
 	MaxInFlight        patch.Field[int]         `json:"max_in_flight" label:"Requests at once" minimum:"1" maximum:"256" initial:"32" doc:"The most requests at once."`
 	RateLimitPerSecond patch.Field[float64]     `json:"rate_limit_per_second" label:"Requests a second" minimum:"0.01" maximum:"100000" doc:"The most requests a second, evenly paced."`
 	TimeoutSeconds     patch.Field[int]         `json:"timeout_seconds" label:"Timeout" minimum:"1" maximum:"60" unit:"seconds" initial:"15" doc:"How long the receiver may take."`

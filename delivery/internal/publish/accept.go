@@ -20,7 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-const maxIdempotencyKey = 255
+const maxIdempotencyKey, maxOrderingKey = 255, 200
 
 // Draft is an event to publish.
 type Draft struct {
@@ -29,6 +29,8 @@ type Draft struct {
 	Data           json.RawMessage `json:"data" doc:"Any JSON value. Receivers get these exact bytes."`
 	Account        *string         `json:"account,omitempty" nullable:"true"`
 	IdempotencyKey string          `json:"idempotency_key,omitempty"`
+	// OrderingKey names the events that a subscription with ordered_by_key gets one at a time.
+	OrderingKey *string `json:"ordering_key,omitempty" nullable:"true"`
 }
 
 // Receipt says that an event is stored.
@@ -111,6 +113,12 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 	if err := fault.CheckText("idempotency_key", e.IdempotencyKey, maxIdempotencyKey); err != nil {
 		return e, err
 	}
+	if d.OrderingKey != nil {
+		e.OrderingKey = *d.OrderingKey
+		if err := checkOrderingKey(e.OrderingKey); err != nil {
+			return e, err
+		}
+	}
 	if d.Account != nil {
 		e.Account = *d.Account
 		if err := tenancy.CheckAccount("account", e.Account); err != nil {
@@ -122,6 +130,14 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 			strings.Join(space.Accounts, ", ")).At("account")
 	}
 	return e, nil
+}
+
+// checkOrderingKey refuses a blank key: taken for no key, it would lose the order without a sign.
+func checkOrderingKey(key string) error {
+	if strings.Trim(key, " \t\r\n") == "" {
+		return fault.Invalid("ordering_key", "cannot be blank; leave it out, or send null, for an event without one")
+	}
+	return fault.CheckText("ordering_key", key, maxOrderingKey)
 }
 
 // store writes checked events within a trace span. The span's context is stored with each event, so

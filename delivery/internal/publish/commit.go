@@ -179,11 +179,17 @@ func (c *commitRows) statement(node int64) (string, db.Args) {
 // query around it must read from accepted, and from rows that have space_id and the offset as n.
 const seqSQL = `bases[array_position(spaces, space_id)] + n`
 
+// insertEvents returns the SQL that stores the events. It names ordering_key only if one of them has a key.
 func insertEvents(args *db.Args, events []eventRow) string {
+	var keyColumn, keyValue, keyArray string
+	if slices.ContainsFunc(events, func(e eventRow) bool { return e.OrderingKey != "" }) {
+		keyColumn, keyValue = `, ordering_key`, `, nullif(ordering_key, '')`
+		keyArray = `, ` + args.Add(db.Column(events, func(e eventRow) string { return e.OrderingKey })) + `::text[]`
+	}
 	return `, stored AS (
-		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data)
+		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data` + keyColumn + `)
 		SELECT space_id, ` + seqSQL + `, id, name, nullif(account, ''), nullif(key, ''),
-			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''), data
+			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''), data` + keyValue + `
 		FROM accepted, unnest(` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.spaceID })) + `::bigint[], ` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.offset })) + `::bigint[], ` +
@@ -192,8 +198,8 @@ func insertEvents(args *db.Args, events []eventRow) string {
 		args.Add(db.Column(events, func(e eventRow) string { return e.Account })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.IdempotencyKey })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.Trace })) + `::text[], ` +
-		args.Add(db.Column(events, func(e eventRow) []byte { return e.Data })) + `::bytea[]
-		) e (space_id, n, id, name, account, key, trace, data) WHERE space_id = ANY (spaces))`
+		args.Add(db.Column(events, func(e eventRow) []byte { return e.Data })) + `::bytea[]` + keyArray + `
+		) e (space_id, n, id, name, account, key, trace, data` + keyColumn + `) WHERE space_id = ANY (spaces))`
 }
 
 func insertKeys(args *db.Args, events []eventRow) string {

@@ -35,6 +35,8 @@ type checkedEvent struct {
 	Name           string
 	Account        string
 	IdempotencyKey string
+	// OrderingKey is the key as it was published, or "". It does not fall back to Account.
+	OrderingKey string
 	// Trace is the traceparent, a space and the tracestate, or "" if the event is not traced.
 	Trace string
 	Data  []byte

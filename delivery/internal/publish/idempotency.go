@@ -32,11 +32,15 @@ type keyOwner struct {
 }
 
 // digest hashes an event's content, to tell a repeat from a conflict. It must agree with the digest
-// that the SQL function sealpost.publish computes.
+// that the SQL function sealpost.publish computes. Digests are stored, so an event without an ordering
+// key adds nothing for it. JSON holds no NUL, so a key cannot be taken for the end of the data.
 func digest(e *checkedEvent) []byte {
 	hash := sha256.New()
 	hash.Write([]byte(e.Name + "\x00" + e.Account + "\x00"))
 	hash.Write(e.Data)
+	if e.OrderingKey != "" {
+		hash.Write([]byte("\x00" + e.OrderingKey))
+	}
 	return hash.Sum(nil)
 }
 

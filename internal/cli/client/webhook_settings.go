@@ -30,6 +30,7 @@ type WebhookSettings struct {
 	// The help of these comes from the setting that the tag names; see [SettingsHelp].
 	Format             *string  `setting:"format" placeholder:"envelope|raw"`
 	Ordered            *bool    `setting:"ordered" negatable:""`
+	OrderedByKey       *bool    `setting:"ordered_by_key" negatable:""`
 	MaxInFlight        *int     `setting:"max_in_flight" placeholder:"N"`
 	RateLimitPerSecond *float64 `setting:"rate_limit_per_second" placeholder:"N"`
 	AttemptTimeout     *span    `setting:"timeout_seconds" aliases:"timeout-seconds" placeholder:"TIME"`
@@ -59,7 +60,7 @@ func settingRows(w sdk.Webhook) [][]string {
 	return [][]string{
 		row("Description", w.Description), row("Metadata", w.Metadata), row("Headers", w.Headers),
 		row("Accounts", accounts(w.Accounts)), row("Filter", w.Filter), row("Format", w.Format), row("Ordered", w.Ordered),
-		row("Max in flight", w.MaxInFlight), row("Requests a second", w.RateLimitPerSecond),
+		row("Ordered by key", w.OrderedByKey), row("Max in flight", w.MaxInFlight), row("Requests a second", w.RateLimitPerSecond),
 		row("Timeout", span(w.TimeoutSeconds).duration()),
 		row("Retry", fmt.Sprintf("%d attempts, %s to %s apart",
 			w.Retry.MaxAttempts, span(w.Retry.InitialSeconds).duration(), span(w.Retry.MaxSeconds).duration())),
@@ -75,7 +76,7 @@ func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
 	headers, headerErr := pairs("header", ":=", f.Header)
 	return sdk.NewWebhook{
 		Events: f.Events, Description: orZero(f.Description), Metadata: metadata, Status: orZero(f.Status), Headers: headers,
-		Accounts: f.Accounts, Filter: orZero(f.Filter), Format: orZero(f.Format), Ordered: orZero(f.Ordered),
+		Accounts: f.Accounts, Filter: orZero(f.Filter), Format: orZero(f.Format), Ordered: orZero(f.Ordered), OrderedByKey: orZero(f.OrderedByKey),
 		MaxInFlight: orZero(f.MaxInFlight), RateLimitPerSecond: orZero(f.RateLimitPerSecond), TimeoutSeconds: int(orZero(f.AttemptTimeout)),
 		Retry: sdk.RetryPolicy{
 			MaxAttempts: orZero(f.MaxAttempts), InitialSeconds: int(orZero(f.RetryInitial)), MaxSeconds: int(orZero(f.RetryMax)),
@@ -146,7 +147,8 @@ func (c *updateWebhook) change() (sdk.WebhookChange, error) {
 	}
 	change := sdk.WebhookChange{
 		URL: field(c.ReceiverURL), Description: field(c.Description), Status: field(c.Status), Filter: field(c.Filter),
-		Format: field(c.Format), Ordered: field(c.Ordered), MaxInFlight: field(c.MaxInFlight), RateLimitPerSecond: field(c.RateLimitPerSecond),
+		Format: field(c.Format), Ordered: field(c.Ordered), OrderedByKey: field(c.OrderedByKey),
+		MaxInFlight: field(c.MaxInFlight), RateLimitPerSecond: field(c.RateLimitPerSecond),
 		Events: setIf(w.Events != nil, w.Events), Accounts: setIf(w.Accounts != nil, w.Accounts),
 		Metadata: setIf(w.Metadata != nil, w.Metadata), Headers: setIf(w.Headers != nil, w.Headers),
 		TimeoutSeconds: setIf(w.TimeoutSeconds != 0, w.TimeoutSeconds), Retry: setIf(w.Retry != sdk.RetryPolicy{}, w.Retry),
@@ -168,7 +170,8 @@ func resets(change *sdk.WebhookChange) map[string]func() bool {
 	return map[string]func() bool{
 		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
 		"accounts": reset(&change.Accounts), "filter": reset(&change.Filter), "format": reset(&change.Format),
-		"ordered": reset(&change.Ordered), "max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
+		"ordered": reset(&change.Ordered), "ordered-by-key": reset(&change.OrderedByKey),
+		"max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
 		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),
 	}
 }
