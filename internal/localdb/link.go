@@ -141,8 +141,10 @@ func (p *pipe) pass(dst io.Writer, src io.Reader, delay *atomic.Int64) {
 			pieces <- next
 		}
 	}()
+	var wait alarm
+	defer wait.close()
 	for next := range pieces {
-		if time.Sleep(time.Until(next.due)); !p.silent.Load() {
+		if wait.sleepUntil(next.due); !p.silent.Load() {
 			_, _ = dst.Write(next.bytes) // if it fails, the other direction ends too
 		}
 	}
