@@ -20,6 +20,8 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 type options struct {
@@ -30,6 +32,9 @@ type options struct {
 	Clients    int  `default:"64" help:"Publishers at once."`
 	Tenants    int  `default:"1000" help:"Tenants in the measure of that name."`
 	TenantKeys bool `help:"Publish with tenants' keys, whose calls enter the request history, instead of the operator's."`
+
+	DatabaseAway time.Duration `placeholder:"DURATION" help:"Add this to each round trip between a node and its database."`
+	Files        int           `placeholder:"N" help:"Limit a node to this many open files."`
 
 	LatencyFor     time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
 	Stored         []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
@@ -57,6 +62,9 @@ func (o *options) Validate() error {
 	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
 	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
+	}
+	if o.DatabaseAway < 0 || o.Files < 0 {
+		return fmt.Errorf("--database-away and --files cannot be negative")
 	}
 	return nil
 }
@@ -108,8 +116,12 @@ func run(ctx context.Context, opts options) error {
 	if err := b.query(ctx, "postgres", `SHOW server_version`, &postgres); err != nil {
 		return err
 	}
-	fmt.Printf("%d cores, %s/%s, %s, PostgreSQL %s; %d clients, medians of %d runs\n",
-		runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version(), postgres, opts.Clients, opts.Runs)
+	roundTrip, err := b.roundTrip(ctx)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("%d cores, %s/%s, %s, PostgreSQL %s at a round trip of %.2f ms; %d clients, medians of %d runs\n",
+		runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version(), postgres, roundTrip.Seconds()*1000, opts.Clients, opts.Runs)
 	for _, measure := range measures {
 		named := slices.Contains(opts.Measures, measure.name) || slices.Contains(opts.Measures, "all")
 		if named || measure.quick && len(opts.Measures) == 0 {
@@ -138,6 +150,8 @@ func median[T ~int64 | ~float64](values []T) T { return quantile(values, 0.5) }
 
 func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }
 
+func microseconds(d time.Duration) string { return fmt.Sprintf("%.0f µs", d.Seconds()*1e6) }
+
 func mebibytes(bytes int64) string {
 	if bytes == 0 {
 		return "not measured"
@@ -145,11 +159,8 @@ func mebibytes(bytes int64) string {
 	return fmt.Sprintf("%.0f MiB", float64(bytes)/(1<<20))
 }
 
+// pause is clock.Sleep for the measures, which pass the end of ctx on as their error.
 func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
+	clock.Sleep(ctx, d)
+	return ctx.Err()
 }

@@ -10,7 +10,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"os/exec"
 	"strconv"
 	"strings"
 	"time"
@@ -28,11 +27,7 @@ type relay struct {
 }
 
 func startRelay(ctx context.Context, targets []string) (*process, error) {
-	self, err := os.Executable()
-	if err != nil {
-		return nil, err
-	}
-	return launch(exec.CommandContext(ctx, self, "--relay", strings.Join(targets, ",")))
+	return launchSelf(ctx, "--relay", strings.Join(targets, ","))
 }
 
 func serveRelay(targets []string) error {

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -85,46 +83,9 @@ func (b *bench) tableBytes(ctx context.Context) (bytes int64, err error) {
 	return bytes, err
 }
 
-// process is Sealpost or the relay.
-type process struct {
-	url, metricsURL string
-	cmd             *exec.Cmd
-}
-
-// launch starts a server and waits for the log line that says where it serves. Warnings and errors
-// are passed on.
-func launch(cmd *exec.Cmd) (*process, error) {
-	log, err := cmd.StderrPipe()
-	if err != nil {
-		return nil, err
-	}
-	if err := cmd.Start(); err != nil {
-		return nil, err
-	}
-	serving := make(chan *process, 1)
-	go func() {
-		defer close(serving)
-		for lines := bufio.NewScanner(log); lines.Scan(); {
-			var entry struct{ Level, Msg, URL, Metrics string }
-			_ = json.Unmarshal(lines.Bytes(), &entry) // what is not JSON is passed on
-			if entry.Msg == "serving" {
-				serving <- &process{url: entry.URL, metricsURL: entry.Metrics, cmd: cmd}
-			} else if entry.Level != "INFO" {
-				fmt.Fprintln(os.Stderr, lines.Text())
-			}
-		}
-	}()
-	if p := <-serving; p != nil {
-		return p, nil
-	}
-	return nil, errors.Join(errors.New("the server ended before it served"), cmd.Wait())
-}
-
-func (p *process) pid() int { return p.cmd.Process.Pid }
-
-func (p *process) kill() {
-	_ = p.cmd.Process.Kill()
-	_ = p.cmd.Wait()
+func (b *bench) walBytes(ctx context.Context) (bytes int64, err error) {
+	err = b.query(ctx, "postgres", `SELECT (pg_current_wal_insert_lsn() - '0/0')::bigint`, &bytes)
+	return bytes, err
 }
 
 // node is Sealpost on an empty database, with a receiver for it.
@@ -134,6 +95,9 @@ type node struct {
 	operatorKey string
 	receiver    *receiver
 	tenants     int
+	env         []string
+	// link leads to the database; it is nil unless that is away.
+	link *localdb.Link
 }
 
 // withNode gives fn a new node. Each event is expected at fanOut subscriptions.
@@ -148,22 +112,40 @@ func (b *bench) withNode(ctx context.Context, fanOut int, fn func(*node) error, 
 	env := append(os.Environ(), "SEALPOST_DATABASE_URL="+url, "SEALPOST_MASTER_KEY="+seal.NewMasterKey(),
 		"SEALPOST_LISTEN=127.0.0.1:0", "SEALPOST_ALLOW_NETWORKS=127.0.0.0/8", "SEALPOST_METRICS_LISTEN=127.0.0.1:0",
 		"SEALPOST_PROFILING=true", "SEALPOST_LOG_FORMAT=json", "SEALPOST_LOG_LEVEL=info")
-	bootstrap, serve := exec.CommandContext(ctx, b.Binary, "bootstrap"), exec.CommandContext(ctx, b.Binary, "serve")
-	bootstrap.Env, bootstrap.Stderr, serve.Env = env, os.Stderr, append(env, settings...)
+	bootstrap := exec.CommandContext(ctx, b.Binary, "bootstrap")
+	bootstrap.Env, bootstrap.Stderr = env, os.Stderr
 	key, err := bootstrap.Output()
 	if err != nil {
 		return fmt.Errorf("bootstrap: %w", err)
 	}
-	n := &node{bench: b, operatorKey: strings.TrimSpace(string(key))}
+	n := &node{bench: b, operatorKey: strings.TrimSpace(string(key)), env: append(env, settings...)}
+	if b.DatabaseAway > 0 {
+		if n.link, err = b.openLink(); err != nil {
+			return err
+		}
+		defer n.link.Close()
+		n.env = append(n.env, "SEALPOST_DATABASE_URL="+n.link.URL(database))
+	}
 	if n.receiver, err = startReceiver(fanOut); err != nil {
 		return err
 	}
 	defer n.receiver.close()
-	if n.process, err = launch(serve); err != nil {
+	if n.process, err = n.serve(ctx); err != nil {
 		return err
 	}
 	defer n.kill()
 	return fn(n)
+}
+
+// serve starts a Sealpost with the node's database and settings. The caller must kill it.
+func (n *node) serve(ctx context.Context) (*process, error) {
+	cmd := exec.CommandContext(ctx, n.Binary, "serve")
+	if n.Files > 0 {
+		// The shell sets the hard limit too. Go would raise a soft one.
+		cmd = exec.CommandContext(ctx, "sh", "-c", `ulimit -n "$1" && exec "$2" serve`, "sh", strconv.Itoa(n.Files), n.Binary)
+	}
+	cmd.Env = n.env
+	return launch(cmd)
 }
 
 // profiled runs fn, and takes the node's profiles meanwhile if they were asked for.

@@ -39,16 +39,16 @@ func (b *bench) batches(ctx context.Context) error {
 // throughput alternates the relay and Sealpost, so that a drift of the machine touches both.
 func (b *bench) throughput(ctx context.Context, s shape) error {
 	var relayed, delivered, accepted []float64
-	var ours, theirs []time.Duration
-	var stored, peaks []int64
+	var ours, postgres, own, relays []time.Duration
+	var stored, written, peaks []int64
 	duplicates := 0
 	for range b.Runs {
 		if !s.batched {
-			baseline, err := b.relayRates(ctx, s)
+			baseline, used, err := b.relayRates(ctx, s)
 			if err != nil {
 				return fmt.Errorf("relay: %w", err)
 			}
-			relayed = append(relayed, baseline.delivered)
+			relayed, relays = append(relayed, baseline.delivered), append(relays, used)
 		}
 		err := b.withNode(ctx, s.fanOut, func(n *node) error {
 			got, used, err := n.measureRates(ctx, s)
@@ -56,8 +56,8 @@ func (b *bench) throughput(ctx context.Context, s shape) error {
 				return err
 			}
 			delivered, accepted = append(delivered, got.delivered), append(accepted, got.accepted)
-			ours = append(ours, used.sealpost/time.Duration(got.deliveries))
-			theirs = append(theirs, used.postgres/time.Duration(got.deliveries))
+			ours, postgres, own = append(ours, used.sealpost), append(postgres, used.postgres), append(own, used.bench)
+			written = append(written, used.wal)
 			bytes, err := b.tableBytes(ctx)
 			total := n.receiver.now()
 			stored, peaks = append(stored, bytes/int64(total.arrived)), append(peaks, n.peakMemory())
@@ -74,9 +74,13 @@ func (b *bench) throughput(ctx context.Context, s shape) error {
 		report("share of the relay", "%.0f%%", 100*median(delivered)/median(relayed))
 	}
 	report("events accepted a second", "%s", spread(accepted))
-	report("CPU per delivery", "Sealpost %v, PostgreSQL %v", median(ours).Round(time.Microsecond), median(theirs).Round(time.Microsecond))
+	report("CPU per delivery", "%v", cpu{median(ours), median(postgres), median(own)})
+	if !s.batched {
+		report("the relay's", "%s", microseconds(median(relays)))
+	}
 	report("peak memory, highest run", "%s", mebibytes(slices.Max(peaks)))
 	report("bytes stored per delivery", "%d", median(stored))
+	report("bytes of WAL per delivery", "%d", median(written))
 	report("duplicates", "%d", duplicates)
 	return nil
 }
@@ -113,7 +117,13 @@ func (b *bench) events(s shape) (measured, warmUp int) {
 	return measured, max(s.tenants, measured/20)
 }
 
-func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cpu, err error) {
+// cost is what one delivery takes.
+type cost struct {
+	cpu
+	wal int64
+}
+
+func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cost, err error) {
 	tenants, err := n.addTenants(ctx, s.tenants, n.receiver.urls())
 	if err != nil {
 		return got, used, err
@@ -127,34 +137,46 @@ func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cpu, 
 	if _, err := timeEvents(ctx, l, n.receiver, warmUp, s.batched); err != nil {
 		return got, used, err
 	}
+	walBefore, err := n.walBytes(ctx)
+	if err != nil {
+		return got, used, err
+	}
 	err = n.profiled(ctx, func() (err error) {
 		before := n.cpuSince(cpu{})
 		got, err = timeEvents(ctx, l, n.receiver, measured, s.batched)
-		used = n.cpuSince(before)
+		used.cpu = n.cpuSince(before).per(got.deliveries)
 		return err
 	})
+	if err != nil {
+		return got, used, err
+	}
+	walAfter, err := n.walBytes(ctx)
+	used.wal = (walAfter - walBefore) / int64(got.deliveries)
 	return got, used, err
 }
 
-func (b *bench) relayRates(ctx context.Context, s shape) (rates, error) {
+// relayRates also returns the relay's processor time per delivery.
+func (b *bench) relayRates(ctx context.Context, s shape) (rates, time.Duration, error) {
 	// Otherwise PostgreSQL would still be vacuuming the last run's tables, at the relay's expense.
 	if err := b.dropDatabase(ctx); err != nil {
-		return rates{}, err
+		return rates{}, 0, err
 	}
 	r, err := startReceiver(s.fanOut)
 	if err != nil {
-		return rates{}, err
+		return rates{}, 0, err
 	}
 	defer r.close()
 	relay, err := startRelay(ctx, r.urls())
 	if err != nil {
-		return rates{}, err
+		return rates{}, 0, err
 	}
 	defer relay.kill()
 	l := b.newLoad(relay.url, []tenant{{publisher: http.Header{}}}, smallEvent)
 	measured, warmUp := b.events(s)
 	if _, err := timeEvents(ctx, l, r, warmUp, false); err != nil {
-		return rates{}, err
+		return rates{}, 0, err
 	}
-	return timeEvents(ctx, l, r, measured, false)
+	before := familyTime(relay.pid())
+	got, err := timeEvents(ctx, l, r, measured, false)
+	return got, (familyTime(relay.pid()) - before) / time.Duration(measured*s.fanOut), err
 }

@@ -48,30 +48,54 @@ func memoryOf(pid, label string) int64 {
 	return kibibytes << 10
 }
 
-// cpu is processor time used so far.
-type cpu struct{ sealpost, postgres time.Duration }
+// cpu is processor time. The benchmark does the same work for every delivery, so its own time shows
+// how fast the machine was. With --database-away that includes the link.
+type cpu struct{ sealpost, postgres, bench time.Duration }
 
 func (n *node) cpuSince(before cpu) cpu {
-	return cpu{familyTime(n.pid()) - before.sealpost, familyTime(n.postgres.PID()) - before.postgres}
+	return cpu{familyTime(n.pid()) - before.sealpost, familyTime(n.postgres.PID()) - before.postgres, ownTime() - before.bench}
+}
+
+func (c cpu) per(deliveries int) cpu {
+	count := time.Duration(max(1, deliveries))
+	return cpu{c.sealpost / count, c.postgres / count, c.bench / count}
+}
+
+func (c cpu) String() string {
+	return fmt.Sprintf("Sealpost %s, PostgreSQL %s, the benchmark %s", microseconds(c.sealpost), microseconds(c.postgres), microseconds(c.bench))
+}
+
+func ownTime() time.Duration {
+	_, own, _ := readTimes("/proc/self/stat")
+	return own
 }
 
 // familyTime adds up a process and its children, living or ended.
 func familyTime(pid int) (total time.Duration) {
-	const tick = 10 * time.Millisecond
-	// After the name come the state and the parent, and later four times: user and system, own and of ended children.
-	const parentField, firstTime, afterTimes = 1, 11, 15
 	id := strconv.Itoa(pid)
 	files, _ := filepath.Glob("/proc/[0-9]*/stat")
 	for _, file := range files {
-		stat, _ := os.ReadFile(file)
-		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-		if len(fields) < afterTimes || fields[parentField] != id && filepath.Base(filepath.Dir(file)) != id {
-			continue
-		}
-		for _, field := range fields[firstTime:afterTimes] {
-			ticks, _ := strconv.Atoi(field)
-			total += time.Duration(ticks) * tick
+		if parent, own, ended := readTimes(file); parent == id || filepath.Base(filepath.Dir(file)) == id {
+			total += own + ended
 		}
 	}
 	return total
+}
+
+// readTimes returns a process's parent, its own time, and that of its children that have ended.
+func readTimes(file string) (parent string, own, ended time.Duration) {
+	const tick = 10 * time.Millisecond
+	// After the name come the state and the parent, and later four times: user and system, own and of ended children.
+	const parentField, firstTime = 1, 11
+	var ticks [4]time.Duration
+	stat, _ := os.ReadFile(file)
+	fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+	if len(fields) < firstTime+len(ticks) {
+		return "", 0, 0
+	}
+	for i := range ticks {
+		count, _ := strconv.Atoi(fields[firstTime+i])
+		ticks[i] = time.Duration(count) * tick
+	}
+	return fields[parentField], ticks[0] + ticks[1], ticks[2] + ticks[3]
 }
