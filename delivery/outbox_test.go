@@ -152,6 +152,8 @@ func TestSQLPublishRefusesWhatHTTPRefuses(t *testing.T) {
 		`'acme', 'a', '1', ' '`: "account", `'acme', 'a', '1', repeat('a', 201)`: "account",
 		`'acme', 'a', '2', NULL, 'k'`: "idempotency_key", `'acme', 'a', '1', NULL, repeat('k', 256)`: "idempotency_key",
 		`'acme', 'a', '1', environment => 'prod'`: "environment",
+		`'acme', 'a', '1', ordering_key => ''`:    "ordering_key", `'acme', 'a', '1', ordering_key => E' \t'`: "ordering_key",
+		`'acme', 'a', '1', ordering_key => repeat('k', 201)`: "ordering_key",
 	} {
 		_, err := r.DB.Exec(r.Ctx, `SELECT sealpost.publish(`+args+`)`)
 		if pgErr, ok := errors.AsType[*pgconn.PgError](err); !ok || !strings.HasPrefix(pgErr.Message, field+": ") {

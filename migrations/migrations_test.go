@@ -31,7 +31,10 @@ func must[T any](value T, err error) T {
 }
 
 // atFirstFormat returns the URL of a database as the first release left it, and a connection to it.
-func atFirstFormat(t *testing.T) (string, *pgx.Conn) {
+func atFirstFormat(t *testing.T) (string, *pgx.Conn) { return migratedTo(t, firstFormat) }
+
+// migratedTo returns the URL of a database that has the migrations up to last, and a connection to it.
+func migratedTo(t *testing.T, last int64) (string, *pgx.Conn) {
 	t.Parallel()
 	url := pgtest.URL(t)
 	d := must(db.Open(t.Context(), url, db.Options{}))
@@ -40,7 +43,7 @@ func atFirstFormat(t *testing.T) (string, *pgx.Conn) {
 	must(must(rivermigrate.New(riverpgxv5.New(d.Pool), &rivermigrate.Config{Schema: db.Schema})).Migrate(t.Context(), rivermigrate.DirectionUp, nil))
 	provider := must(goose.NewProvider(goose.DialectPostgres, stdlib.OpenDBFromPool(d.Pool), os.DirFS("sql"), goose.WithTableName("sealpost.migrations")))
 	defer provider.Close()
-	must(provider.UpTo(t.Context(), firstFormat))
+	must(provider.UpTo(t.Context(), last))
 	return url, connect(t, url)
 }
 

@@ -26,6 +26,8 @@ type Event struct {
 	IdempotencyKey string
 	// Environment is "live", the default, or "test".
 	Environment string
+	// OrderingKey, if set, names the events that a subscription with ordered_by_key gets one at a time.
+	OrderingKey string
 }
 
 // Publish adds the event to tx and returns its id.
@@ -33,10 +35,14 @@ type Event struct {
 // A refused event gives an error that wraps a *pgconn.PgError naming the field, and, like any
 // failed statement, aborts tx. Data is not checked against the catalogue's JSON Schemas.
 func Publish(ctx context.Context, tx pgx.Tx, event Event) (id string, err error) {
-	err = tx.QueryRow(ctx, `SELECT sealpost.publish(tenant => $1::text, event => $2::text, data => $3::text,
-		account => nullif($4::text, ''), idempotency_key => $5::text, environment => nullif($6::text, ''))`,
-		event.Tenant, event.Name, string(event.Data), event.Account, event.IdempotencyKey, event.Environment).Scan(&id)
-	if err != nil {
+	call := `SELECT sealpost.publish(tenant => $1::text, event => $2::text, data => $3::text,
+		account => nullif($4::text, ''), idempotency_key => $5::text, environment => nullif($6::text, '')`
+	args := []any{event.Tenant, event.Name, string(event.Data), event.Account, event.IdempotencyKey, event.Environment}
+	// An application may be upgraded before its Sealpost, whose function then lacks this argument.
+	if event.OrderingKey != "" {
+		call, args = call+`, ordering_key => $7::text`, append(args, event.OrderingKey)
+	}
+	if err = tx.QueryRow(ctx, call+`)`, args...).Scan(&id); err != nil {
 		return "", fmt.Errorf("sealpost: publish: %w", err)
 	}
 	return id, nil

@@ -17,24 +17,29 @@ import (
 
 // Event is a stored event.
 type Event struct {
-	ID        string          `json:"id"`
-	Event     string          `json:"event"`
-	Account   *string         `json:"account"`
-	CreatedAt time.Time       `json:"created_at"`
-	Data      json.RawMessage `json:"data"`
+	ID          string          `json:"id"`
+	Event       string          `json:"event"`
+	Account     *string         `json:"account"`
+	OrderingKey *string         `json:"ordering_key" doc:"As it was published; null without one."`
+	CreatedAt   time.Time       `json:"created_at"`
+	Data        json.RawMessage `json:"data"`
 
 	seq int64
 }
 
 // AppendJSON appends the event with its data byte for byte, which encoding/json cannot do.
 func (e Event) AppendJSON(dst []byte) []byte {
-	dst = append(rawjson.AppendEventStart(dst, e.ID, e.Event, e.CreatedAt), `,"account":`...)
-	if e.Account == nil {
-		dst = append(dst, "null"...)
-	} else {
-		dst = rawjson.AppendString(dst, *e.Account)
-	}
+	dst = rawjson.AppendEventStart(dst, e.ID, e.Event, e.CreatedAt)
+	dst = appendTextOrNull(append(dst, `,"account":`...), e.Account)
+	dst = appendTextOrNull(append(dst, `,"ordering_key":`...), e.OrderingKey)
 	return append(append(append(dst, `,"data":`...), e.Data...), '}')
+}
+
+func appendTextOrNull(dst []byte, text *string) []byte {
+	if text == nil {
+		return append(dst, "null"...)
+	}
+	return rawjson.AppendString(dst, *text)
 }
 
 // EventFilter narrows a list of events. Zero fields do not.
@@ -105,14 +110,14 @@ func (l *Log) readEvents(ctx context.Context, q *Query, order string, size int) 
 		return nil, false, q.err
 	}
 	sql := `
-		SELECT id, seq, name, account,
+		SELECT id, seq, name, account, ordering_key,
 			CASE WHEN sum(octet_length(data)) OVER (ORDER BY ` + order + `) - octet_length(data) < ` + q.Args.Add(maxPageBytes) + `
 			THEN data END
 		FROM (SELECT * FROM sealpost.events` + q.where() + `ORDER BY ` + order + ` LIMIT ` + q.Args.Add(size+1) + `) page
 		ORDER BY ` + order
 	events, err = db.ReadPage(ctx, l.db, q.page(sql), func(row pgx.CollectableRow) (e Event, err error) {
 		var id ids.Long
-		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, (*[]byte)(&e.Data))
+		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, &e.OrderingKey, (*[]byte)(&e.Data))
 		e.ID, e.CreatedAt = ids.Event(id), ids.Time(id)
 		return e, err
 	}, q.Args...)
