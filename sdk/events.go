@@ -20,6 +20,8 @@ type Event struct {
 	Data json.RawMessage `json:"data"`
 	// Cursor is the position after this event. Only [Client.Stream] sets it.
 	Cursor string `json:"-"`
+	// OrderingKey is empty if the event was published without one.
+	OrderingKey string `json:"ordering_key"`
 }
 
 // MarshalJSON returns the event as the API shows it. Call it directly to keep Data byte for byte:
@@ -27,10 +29,14 @@ type Event struct {
 func (e Event) MarshalJSON() ([]byte, error) {
 	head := struct {
 		Receipt
-		Account *string `json:"account"`
+		Account     *string `json:"account"`
+		OrderingKey *string `json:"ordering_key"`
 	}{Receipt: Receipt{ID: e.ID, Event: e.Event, CreatedAt: e.CreatedAt}}
 	if e.Account != "" {
 		head.Account = &e.Account
+	}
+	if e.OrderingKey != "" {
+		head.OrderingKey = &e.OrderingKey
 	}
 	if len(e.Data) == 0 {
 		e.Data = []byte("null")

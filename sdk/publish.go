@@ -29,6 +29,9 @@ type NewEvent struct {
 	// content returns this event, and one with other content makes a new event. An id that Sealpost
 	// made is ignored. Receivers see only Sealpost's id.
 	ID string
+	// OrderingKey names the events that a subscription with OrderedByKey gets one at a time, in publish
+	// order. Without one, Account is the key. Receivers do not see it.
+	OrderingKey string
 }
 
 // Receipt says that an event is stored.
@@ -114,16 +117,19 @@ func (e NewEvent) appendJSON(dst []byte, place string) ([]byte, error) {
 		return nil, invalid(place+"account", "is not valid UTF-8")
 	case !utf8.ValidString(e.IdempotencyKey):
 		return nil, invalid(place+"idempotency_key", "is not valid UTF-8")
+	case !utf8.ValidString(e.OrderingKey):
+		return nil, invalid(place+"ordering_key", "is not valid UTF-8")
 	}
 	if strings.TrimSpace(e.IdempotencyKey) == "" {
 		e.IdempotencyKey = e.defaultKey()
 	}
 	return appendWithData(dst, struct {
-		ID      string `json:"id,omitempty"`
-		Event   string `json:"event"`
-		Account string `json:"account,omitempty"`
-		Key     string `json:"idempotency_key"`
-	}{e.ID, e.Event, e.Account, e.IdempotencyKey}, e.Data)
+		ID             string `json:"id,omitempty"`
+		Event          string `json:"event"`
+		Account        string `json:"account,omitempty"`
+		IdempotencyKey string `json:"idempotency_key"`
+		OrderingKey    string `json:"ordering_key,omitempty"`
+	}{e.ID, e.Event, e.Account, e.IdempotencyKey, e.OrderingKey}, e.Data)
 }
 
 var sealpostID = regexp.MustCompile(`^evt_[0-7][0-9a-hjkmnp-tv-z]{25}$`)
@@ -138,6 +144,9 @@ func (e NewEvent) defaultKey() string {
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%d:%s%s\x00%s\x00", len(id), id, e.Event, e.Account)
 	hash.Write(bytes.TrimSpace(e.Data))
+	if e.OrderingKey != "" {
+		hash.Write([]byte("\x00" + e.OrderingKey))
+	}
 	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }
 

@@ -31,6 +31,7 @@ type newEvent struct {
 	Data           json.RawMessage `json:"data" required:"true" doc:"Any JSON value. Receivers get these exact bytes."`
 	Account        *string         `json:"account" minLength:"1" maxLength:"200"`
 	IdempotencyKey string          `json:"idempotency_key" maxLength:"255"`
+	OrderingKey    *string         `json:"ordering_key" minLength:"1" maxLength:"200" doc:"A subscription with ordered_by_key gets the events of one key one at a time, in publish order. Without one, the account is the key. Receivers do not see it."`
 
 	ID json.RawMessage `json:"id" doc:"Your own id, such as a string or a number. Without an idempotency key, the same id and content again returns the first event, and other content is a new event. An id that Sealpost made is ignored."`
 	// CreatedAt lets a fetched event be sent back.
@@ -43,7 +44,7 @@ func (e newEvent) draft() delivery.Draft {
 	if !e.hasKey() {
 		e.IdempotencyKey = e.keyOfID()
 	}
-	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey}
+	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey, OrderingKey: e.OrderingKey}
 }
 
 // keyOfID derives an idempotency key from the publisher's own id, or returns "" if there is no such id.
@@ -61,6 +62,9 @@ func (e newEvent) keyOfID() string {
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%d:%s%s\x00%s\x00", len(id), id, e.Event, account)
 	hash.Write(e.Data)
+	if e.OrderingKey != nil {
+		hash.Write([]byte("\x00" + *e.OrderingKey))
+	}
 	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }
 

@@ -16,11 +16,12 @@ import (
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/orderingkey"
 	"github.com/sealpost/sealpost/internal/rawjson"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-const maxIdempotencyKey, maxOrderingKey = 255, 200
+const maxIdempotencyKey = 255
 
 // Draft is an event to publish.
 type Draft struct {
@@ -115,7 +116,7 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 	}
 	if d.OrderingKey != nil {
 		e.OrderingKey = *d.OrderingKey
-		if err := checkOrderingKey(e.OrderingKey); err != nil {
+		if err := orderingkey.Check(e.OrderingKey); err != nil {
 			return e, err
 		}
 	}
@@ -130,14 +131,6 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 			strings.Join(space.Accounts, ", ")).At("account")
 	}
 	return e, nil
-}
-
-// checkOrderingKey refuses a blank key: taken for no key, it would lose the order without a sign.
-func checkOrderingKey(key string) error {
-	if strings.Trim(key, " \t\r\n") == "" {
-		return fault.Invalid("ordering_key", "cannot be blank; leave it out, or send null, for an event without one")
-	}
-	return fault.CheckText("ordering_key", key, maxOrderingKey)
 }
 
 // store writes checked events within a trace span. The span's context is stored with each event, so

@@ -44,7 +44,8 @@ type showEvent struct {
 func (c *showEvent) Run(s *session) error {
 	e, err := s.api.Event(s.ctx, c.ID)
 	if err == nil {
-		err = s.show(e, row("ID", e.ID), row("Event", e.Event), row("Account", e.Account), row("Created", e.CreatedAt))
+		err = s.show(e, row("ID", e.ID), row("Event", e.Event), row("Account", e.Account),
+			row("Ordering key", e.OrderingKey), row("Created", e.CreatedAt))
 	}
 	if err != nil {
 		return err

@@ -18,6 +18,7 @@ type publishCommand struct {
 	Event          string  `group:"One event" placeholder:"NAME" help:"Its name, such as invoice.paid."`
 	Data           *string `group:"One event" placeholder:"JSON|@FILE|-" help:"Its data. Receivers get these exact bytes."`
 	Account        string  `group:"One event" help:"The account that it belongs to."`
+	OrderingKey    string  `group:"One event" placeholder:"KEY" help:"A subscription that is ordered by key gets the events of one key one at a time."`
 	IdempotencyKey string  `group:"One event" placeholder:"KEY" help:"Publishing again with this key sends nothing."`
 	ID             string  `group:"One event" help:"Your own id for it. Publishing again with this id and the same content sends nothing."`
 
@@ -34,12 +35,12 @@ func (c *publishCommand) Help() string {
 }
 
 func (c *publishCommand) Run(connect connector, command *kong.Context) error {
-	single := c.Event != "" || c.Data != nil || c.Account != "" || c.IdempotencyKey != "" || c.ID != ""
+	single := c.Event != "" || c.Data != nil || c.Account != "" || c.OrderingKey != "" || c.IdempotencyKey != "" || c.ID != ""
 	switch twice := typedTwice(command, "file", "event", "data"); {
 	case twice != "":
 		return usage("--%s is given twice; publish takes one event or one file at a time", twice)
 	case single && (typed(command, "file") || c.Encoding != "" || c.RunName != "" || c.DryRun):
-		return usage("--event, --data, --account, --id and --idempotency-key describe one event, and do not go with the flags of a file")
+		return usage("--event, --data, --account, --ordering-key, --id and --idempotency-key describe one event, and do not go with the flags of a file")
 	case single && (c.Event == "" || c.Data == nil):
 		return usage(`one event needs both --event and --data, as in --event invoice.paid --data '{"id":1}'`)
 	case single:
@@ -59,7 +60,9 @@ func (c *publishCommand) publishOne(connect connector) error {
 	if err != nil {
 		return err
 	}
-	event := sdk.NewEvent{Event: c.Event, Data: data, Account: c.Account, IdempotencyKey: c.IdempotencyKey, ID: strings.TrimSpace(c.ID)}
+	event := sdk.NewEvent{
+		Event: c.Event, Data: data, Account: c.Account, OrderingKey: c.OrderingKey, IdempotencyKey: c.IdempotencyKey, ID: strings.TrimSpace(c.ID),
+	}
 	receipt, err := s.api.Publish(s.ctx, event)
 	if err != nil {
 		return err

@@ -19,6 +19,7 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/input"
+	"github.com/sealpost/sealpost/internal/orderingkey"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/sdk"
 )
@@ -93,6 +94,7 @@ func (e *Entry) parse(found object, converted bool) error {
 		Data           json.RawMessage `json:"data"`
 		Account        *string         `json:"account"`
 		IdempotencyKey string          `json:"idempotency_key"`
+		OrderingKey    *string         `json:"ordering_key"`
 		ID             json.RawMessage `json:"id"`
 		CreatedAt      json.RawMessage `json:"created_at"`
 	}
@@ -106,6 +108,12 @@ func (e *Entry) parse(found object, converted bool) error {
 	}
 	if e.Data == nil {
 		return fault.Invalid("data", "is required; it can be any JSON value")
+	}
+	if fields.OrderingKey != nil {
+		e.OrderingKey = *fields.OrderingKey
+		if err := orderingkey.Check(e.OrderingKey); err != nil {
+			return err
+		}
 	}
 	if fields.Account == nil {
 		return nil

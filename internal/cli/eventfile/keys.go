@@ -47,6 +47,9 @@ func (k *Keys) Next(e Entry) (string, error) {
 	if e.ID != "" || e.createdAt != "" {
 		fmt.Fprintf(content, "id%q%q", e.ID, e.createdAt)
 	}
+	if e.OrderingKey != "" {
+		fmt.Fprintf(content, "ordering_key%q", e.OrderingKey)
+	}
 	if err := json.Compact(content, e.Data); err != nil {
 		return "", err
 	}
