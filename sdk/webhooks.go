@@ -20,6 +20,8 @@ type Webhook struct {
 	Health         string     `json:"health"`
 	DisabledReason *string    `json:"disabled_reason"`
 	DisabledAt     *time.Time `json:"disabled_at"`
+	// Waiting is nil unless something holds the subscription's pending deliveries back.
+	Waiting *Waiting `json:"waiting"`
 	// Headers have their values masked. Sending a mask back keeps the stored value.
 	Headers map[string]string `json:"headers"`
 	// Accounts is nil for all accounts.
@@ -37,6 +39,15 @@ type Webhook struct {
 	OldSecrets []OldSecret `json:"old_secrets"`
 	CreatedAt  time.Time   `json:"created_at"`
 	UpdatedAt  time.Time   `json:"updated_at"`
+}
+
+// Waiting says why a subscription's pending deliveries are not being sent just now.
+type Waiting struct {
+	// Reason is suspended, paused, retry_after, failing, rate_limit, max_in_flight or order. A later
+	// server may give others.
+	Reason string `json:"reason"`
+	// Until is when the next request can start. It is nil if that does not depend on the time.
+	Until *time.Time `json:"until"`
 }
 
 // OldSecret is a retired secret that still signs.

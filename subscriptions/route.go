@@ -12,6 +12,7 @@ import (
 )
 
 // Route is a subscription with all that sending to it takes. It holds secrets in the clear.
+// Its Waiting is always nil.
 type Route struct {
 	Subscription
 	Space tenancy.Space

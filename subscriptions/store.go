@@ -89,7 +89,10 @@ func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subs
 // Get returns one subscription.
 func (s *Store) Get(ctx context.Context, space tenancy.Space, id string) (Subscription, error) {
 	r, err := find(ctx, s.cfg.DB, space, id, "")
-	return r.Subscription, err
+	if err != nil {
+		return Subscription{}, err
+	}
+	return s.withWaiting(ctx, space, r.Subscription)
 }
 
 // CheckKnown returns a NotFound fault unless the caller can see the subscription, or could before
@@ -124,6 +127,9 @@ func (s *Store) List(ctx context.Context, space tenancy.Space, p page.Request) (
 		err := r.scan(row)
 		return r.Subscription, err
 	})
+	if err == nil {
+		err = s.addWaiting(ctx, space, list)
+	}
 	return page.Of(list, size, func(sub Subscription) string { return sub.ID }), err
 }
 
@@ -131,7 +137,7 @@ func (s *Store) List(ctx context.Context, space tenancy.Space, p page.Request) (
 func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Change) (Subscription, error) {
 	if c.Filter.Given() {
 		// An unchanged filter is not judged again, so that a stored one cannot stand in the way of a change.
-		old, err := s.Get(ctx, space, id)
+		old, err := find(ctx, s.cfg.DB, space, id, "")
 		if err == nil && (old.Filter == nil || *old.Filter != c.Filter.Value) {
 			err = s.checkFilter(ctx, space.Tenant, c.Filter)
 		}
@@ -139,7 +145,7 @@ func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Ch
 			return Subscription{}, err
 		}
 	}
-	return s.edit(ctx, space, id, func(r *record) error {
+	sub, err := s.edit(ctx, space, id, func(r *record) error {
 		// The reply that created it can be sent back too.
 		current := r.private.Secrets[len(r.private.Secrets)-1].Text
 		if given := strings.TrimSpace(c.Secret.Value); c.Secret.Given() && given != Mask && given != current {
@@ -147,6 +153,10 @@ func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Ch
 		}
 		return s.apply(space, r, c)
 	})
+	if err != nil {
+		return Subscription{}, err
+	}
+	return s.withWaiting(ctx, space, sub) // after the commit, because publishes wait for that
 }
 
 // Delete removes a subscription and its secrets. Its waiting deliveries become skipped, and its

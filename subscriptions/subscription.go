@@ -44,6 +44,7 @@ type Subscription struct {
 	Health             string            `json:"health" enum:"healthy,failing"`
 	DisabledReason     *string           `json:"disabled_reason"`
 	DisabledAt         *time.Time        `json:"disabled_at"`
+	Waiting            *Waiting          `json:"waiting" doc:"Why its pending deliveries wait; null if it has none, or if nothing but their own retries holds them back."`
 	Headers            map[string]string `json:"headers" doc:"Values are masked."`
 	Accounts           []string          `json:"accounts" doc:"Null means all accounts."`
 	Filter             *string           `json:"filter"`

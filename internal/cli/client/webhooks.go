@@ -33,9 +33,9 @@ type listWebhooks struct{ Paging }
 
 func (c *listWebhooks) Run(s *session) error {
 	return list(s, c.Paging, view[sdk.Webhook]{
-		"subscriptions", []string{"ID", "STATUS", "HEALTH", "URL", "EVENTS", "DESCRIPTION"},
+		"subscriptions", []string{"ID", "STATUS", "HEALTH", "URL", "EVENTS", "WAITING", "DESCRIPTION"},
 		func(w sdk.Webhook) []string {
-			return row(w.ID, w.Status, w.Health, short(w.URL), short(w.Events), short(w.Description))
+			return row(w.ID, w.Status, w.Health, short(w.URL), short(w.Events), orZero(w.Waiting).Reason, short(w.Description))
 		},
 	}, s.api.Webhooks())
 }
@@ -45,6 +45,9 @@ func (p printer) webhook(w sdk.Webhook, err error) error {
 		return err
 	}
 	rows := [][]string{row("ID", w.ID), row("URL", w.URL), row("Events", w.Events), row("Status", w.Status), row("Health", w.Health)}
+	if w.Waiting != nil {
+		rows = append(rows, row("Waiting", explainWaiting(*w.Waiting)))
+	}
 	rows = append(append(rows, settingRows(w)...), row("Created", w.CreatedAt), row("Updated", w.UpdatedAt))
 	if w.DisabledAt != nil {
 		rows = append(rows, row("Disabled", cell(w.DisabledAt)+" "+cell(w.DisabledReason)))
