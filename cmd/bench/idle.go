@@ -7,16 +7,9 @@ import (
 
 // idle gives every subscription one delivery first, as a lane that has never run may cost less.
 func (b *bench) idle(ctx context.Context) error {
-	const mostPerTenant = 100
-	perTenant := min(mostPerTenant, b.Subscriptions)
-	count := b.Subscriptions / perTenant
-	heading("%d idle subscriptions, for %v (one run)", count*perTenant, b.IdleFor)
-	return b.withNode(ctx, perTenant, func(n *node) error {
-		tenants, err := n.addTenants(ctx, count, n.receiver.urls())
-		if err != nil {
-			return err
-		}
-		if _, err := timeEvents(ctx, n.newLoad(n.url, tenants, smallEvent), n.receiver, count, false); err != nil {
+	heading("%d idle subscriptions, for %v (one run)", b.Subscriptions, b.IdleFor)
+	return b.withManySubscriptions(ctx, func(n *node, l *load) error {
+		if _, err := timeEvents(ctx, l, n.receiver, len(l.tenants), false); err != nil {
 			return err
 		}
 		if err := pause(ctx, 2*b.IdleFor); err != nil { // for the lanes to be released, and the tables vacuumed
@@ -30,6 +23,20 @@ func (b *bench) idle(ctx context.Context) error {
 			return err
 		}
 		return n.reportIdle(ctx, "once sealpost.publish is in use")
+	})
+}
+
+// withManySubscriptions gives fn a load in which one event for each tenant reaches every subscription.
+// Their number is rounded down to whole tenants.
+func (b *bench) withManySubscriptions(ctx context.Context, fn func(*node, *load) error) error {
+	const mostPerTenant = 100
+	perTenant := min(mostPerTenant, b.Subscriptions)
+	return b.withNode(ctx, perTenant, func(n *node) error {
+		tenants, err := n.addTenants(ctx, b.Subscriptions/perTenant, n.receiver.urls())
+		if err != nil {
+			return err
+		}
+		return fn(n, n.newLoad(n.url, tenants, smallEvent))
 	})
 }
 

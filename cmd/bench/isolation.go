@@ -69,7 +69,11 @@ func (b *bench) besideOnce(ctx context.Context, burden func(*node, []tenant) err
 }
 
 func (n *node) reportHealthy(ctx context.Context, healthy *load) error {
-	latencies, err := n.measureLatencies(ctx, healthy)
+	var latencies []time.Duration
+	err := n.profiled(ctx, func() (err error) {
+		latencies, err = timeSteadyEvents(ctx, healthy, n.receiver, n.LatencyFor)
+		return err
+	})
 	if err != nil {
 		return err
 	}

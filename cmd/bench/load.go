@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"strconv"
 	"sync"
@@ -42,6 +43,11 @@ func (n *node) call(ctx context.Context, header http.Header, method, path string
 
 // addTenants creates tenants that each subscribe every one of the URLs to the benchmark's events.
 func (n *node) addTenants(ctx context.Context, count int, urls []string) ([]tenant, error) {
+	return n.addTenantsWith(ctx, count, func(int) []string { return urls }, nil)
+}
+
+// addTenantsWith gives the i-th tenant URLs of its own, and every subscription the settings.
+func (n *node) addTenantsWith(ctx context.Context, count int, urls func(i int) []string, settings object) ([]tenant, error) {
 	const setUpClients = 8
 	tenants, first := make([]tenant, count), n.tenants
 	n.tenants += count
@@ -54,8 +60,10 @@ func (n *node) addTenants(ctx context.Context, count int, urls []string) ([]tena
 		t := &tenants[i]
 		t.admin = http.Header{"X-Api-Key": {n.operatorKey}, "X-Tenant": {id}}
 		t.publisher = t.admin
-		for _, url := range urls {
-			made, err := n.call(ctx, t.admin, http.MethodPost, "/v1/webhooks", object{"url": url, "events": []string{"bench.*"}}, "id")
+		for _, url := range urls(i) {
+			subscription := object{"url": url, "events": []string{"bench.*"}}
+			maps.Copy(subscription, settings)
+			made, err := n.call(ctx, t.admin, http.MethodPost, "/v1/webhooks", subscription, "id")
 			if err != nil {
 				return err
 			}
@@ -68,6 +76,12 @@ func (n *node) addTenants(ctx context.Context, count int, urls []string) ([]tena
 		t.publisher = http.Header{"X-Api-Key": {key}}
 		return err
 	})
+}
+
+// change changes the settings of the tenant's first subscription.
+func (n *node) change(ctx context.Context, t tenant, settings object) error {
+	_, err := n.call(ctx, t.admin, http.MethodPatch, "/v1/webhooks/"+t.subscriptions[0], settings, "id")
+	return err
 }
 
 // inParallel calls fn with each number below count from several goroutines, until the first error.
@@ -87,6 +101,30 @@ func inParallel(ctx context.Context, workers, count int, fn func(context.Context
 	}
 	running.Wait()
 	return context.Cause(ctx)
+}
+
+// paced calls fn 50 times a second. It keeps to its timetable when a call is slow, so that a stall
+// counts against every event that it delays.
+func paced(ctx context.Context, length time.Duration, fn func(context.Context, int) error) error {
+	start, count := time.Now(), int(length/latencyGap)
+	return inParallel(ctx, count, count, func(ctx context.Context, i int) error {
+		if err := pause(ctx, time.Until(start.Add(time.Duration(i)*latencyGap))); err != nil {
+			return err
+		}
+		return fn(ctx, i)
+	})
+}
+
+// eventually polls until done, and reports whether that happened within patience.
+func eventually(ctx context.Context, patience, gap time.Duration, done func() (bool, error)) (bool, error) {
+	for end := time.Now().Add(patience); ; {
+		if ok, err := done(); ok || err != nil || time.Now().After(end) {
+			return ok, err
+		}
+		if err := pause(ctx, gap); err != nil {
+			return false, err
+		}
+	}
 }
 
 // during runs fn beside a load that goes on until then. An early end of the load ends fn too.
@@ -110,6 +148,8 @@ type load struct {
 	batch   int
 	fields  string
 	padding []byte
+	// members, if set, returns more members of the event with a number, each followed by a comma.
+	members func(number int64) string
 	// published is the number of events handed out so far.
 	published atomic.Int64
 }
@@ -137,8 +177,12 @@ func noise(size int) (text []byte) {
 var epoch = time.Now()
 
 func (l *load) appendEvent(body []byte) []byte {
-	body = fmt.Appendf(body, `{"event":"bench.event","data":{"n":"%0*d","at":"%0*d",%s"text":"`,
-		digits, l.published.Add(1)-1, digits, time.Since(epoch).Nanoseconds(), l.fields)
+	number, members := l.published.Add(1)-1, ""
+	if l.members != nil {
+		members = l.members(number)
+	}
+	body = fmt.Appendf(body, `{"event":"bench.event",%s"data":{"n":"%0*d","at":"%0*d",%s"text":"`,
+		members, digits, number, digits, time.Since(epoch).Nanoseconds(), l.fields)
 	return append(append(body, l.padding...), `"}}`...)
 }
 

@@ -54,7 +54,7 @@ func (b *bench) logicRates(ctx context.Context) error {
 // setLogic gives the tenant's subscription a filter, or an event type a schema, unless they are "".
 func (n *node) setLogic(ctx context.Context, t tenant, filter, event, schema string) (err error) {
 	if filter != "" {
-		_, err = n.call(ctx, t.admin, http.MethodPatch, "/v1/webhooks/"+t.subscriptions[0], object{"filter": filter}, "id")
+		err = n.change(ctx, t, object{"filter": filter})
 	}
 	if schema != "" && err == nil {
 		_, err = n.call(ctx, t.admin, http.MethodPut, "/v1/event-types/"+event, object{"schema": json.RawMessage(schema)}, "name")

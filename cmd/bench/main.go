@@ -3,7 +3,7 @@
 // repository, on a quiet machine:
 //
 //	go run ./cmd/bench                 # the quick measures
-//	go run ./cmd/bench all             # about 45 minutes
+//	go run ./cmd/bench all             # about an hour
 //	go run ./cmd/bench one --profile . # with CPU and heap profiles of the server
 //
 // SEALPOST_* variables reach the server. Memory and CPU figures need Linux.

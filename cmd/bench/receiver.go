@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -18,10 +19,20 @@ type receiver struct {
 	fanOut int
 	server *http.Server
 
-	mu        sync.Mutex
-	seen      []uint64 // a bit for each event and subscription
-	tally     tally
-	latencies []time.Duration // nil unless they are being kept
+	mu       sync.Mutex
+	seen     []uint64 // a bit for each event and subscription
+	tally    tally
+	arrivals []arrival // nil unless they are being kept
+}
+
+// arrival is the first of a delivery. Its times count from the epoch.
+type arrival struct{ sent, at time.Duration }
+
+func latenciesOf(arrivals []arrival) (latencies []time.Duration) {
+	for _, a := range arrivals {
+		latencies = append(latencies, a.at-a.sent)
+	}
+	return latencies
 }
 
 type tally struct {
@@ -32,15 +43,34 @@ type tally struct {
 // refusingPath answers 500, for measures that need failed deliveries.
 const refusingPath = "/refuse"
 
-func startReceiver(fanOut int) (*receiver, error) {
+func startReceiver(fanOut int) (_ *receiver, err error) {
+	r := &receiver{fanOut: fanOut}
+	r.server = &http.Server{Handler: r}
+	r.url, err = listen(r.server)
+	return r, err
+}
+
+// listen gives the server one more loopback port, until it is closed.
+func listen(server *http.Server) (url string, err error) {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, err
+		return "", err
 	}
-	r := &receiver{url: "http://" + socket.Addr().String(), fanOut: fanOut}
-	r.server = &http.Server{Handler: r}
-	go func() { _ = r.server.Serve(socket) }() // returns when closed
-	return r, nil
+	go func() { _ = server.Serve(socket) }() // returns when closed
+	return "http://" + socket.Addr().String(), nil
+}
+
+// ports returns URLs that each have a port of their own, so that a sender cannot share connections
+// between them. They are for tenants with one subscription.
+func (r *receiver) ports(count int) (urls []string, err error) {
+	for range count {
+		url, err := listen(r.server)
+		if err != nil {
+			return nil, err
+		}
+		urls = append(urls, url+"/0")
+	}
+	return urls, nil
 }
 
 func (r *receiver) close() { _ = r.server.Close() }
@@ -58,17 +88,23 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		w.WriteHeader(http.StatusInternalServerError)
 		return
 	}
-	start := make([]byte, 256)
-	_, readErr := io.ReadFull(req.Body, start)
-	_, drainErr := io.Copy(io.Discard, req.Body)
-	subscription, pathErr := strconv.Atoi(req.URL.Path[1:])
-	number, sent := numberAfter(start, `"n":"`), numberAfter(start, `"at":"`)
-	if readErr != nil || drainErr != nil || pathErr != nil || number < 0 || req.Header["Webhook-Signature"] == nil {
+	number, sent, ok := readEvent(req)
+	subscription, err := strconv.Atoi(req.URL.Path[1:])
+	if !ok || err != nil {
 		w.WriteHeader(http.StatusBadRequest)
 		return
 	}
-	r.count(int(number)*r.fanOut+subscription, time.Duration(sent))
+	r.count(int(number)*r.fanOut+subscription, sent)
 	w.WriteHeader(http.StatusNoContent)
+}
+
+// readEvent reads a signed delivery to its end. Sent is when its event was published, from the epoch.
+func readEvent(req *http.Request) (number int64, sent time.Duration, ok bool) {
+	start := make([]byte, 256)
+	_, readErr := io.ReadFull(req.Body, start)
+	_, drainErr := io.Copy(io.Discard, req.Body)
+	number, sent = numberAfter(start, `"n":"`), time.Duration(numberAfter(start, `"at":"`))
+	return number, sent, readErr == nil && drainErr == nil && number >= 0 && req.Header["Webhook-Signature"] != nil
 }
 
 // numberAfter returns -1 if the label or the number is missing.
@@ -96,8 +132,8 @@ func (r *receiver) count(delivery int, sent time.Duration) {
 	r.seen[word] |= bit
 	r.tally.arrived++
 	r.tally.last = now
-	if r.latencies != nil {
-		r.latencies = append(r.latencies, now.Sub(epoch)-sent)
+	if r.arrivals != nil {
+		r.arrivals = append(r.arrivals, arrival{sent, now.Sub(epoch)})
 	}
 }
 
@@ -107,12 +143,17 @@ func (r *receiver) now() tally {
 	return r.tally
 }
 
-// swapLatencies returns those kept so far, and goes on with next; nil stops the keeping.
-func (r *receiver) swapLatencies(next []time.Duration) (kept []time.Duration) {
+// keep forgets the arrivals so far, and keeps those from now on.
+func (r *receiver) keep() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	kept, r.latencies = r.latencies, next
-	return kept
+	r.arrivals = []arrival{}
+}
+
+func (r *receiver) kept() []arrival {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.arrivals)
 }
 
 // awaitAll waits until everything that the load published has arrived, and fails if arrivals stop.

@@ -26,8 +26,32 @@ type relay struct {
 	client  *http.Client
 }
 
-func startRelay(ctx context.Context, targets []string) (*process, error) {
-	return launchSelf(ctx, "--relay", strings.Join(targets, ","))
+// targetHeader has the index of the only target that an event is for. Without it, the event is for all.
+const targetHeader = "X-Target"
+
+// withRelay gives fn a load on a new relay, and its receiver. With several ports, each event goes to the next of them.
+func (b *bench) withRelay(ctx context.Context, fanOut, ports int, fn func(*process, *load, *receiver) error) error {
+	r, err := startReceiver(fanOut)
+	if err != nil {
+		return err
+	}
+	defer r.close()
+	targets, tenants := r.urls(), []tenant{{publisher: http.Header{}}}
+	if ports > 1 {
+		if targets, err = r.ports(ports); err != nil {
+			return err
+		}
+		tenants = make([]tenant, ports)
+		for i := range tenants {
+			tenants[i].publisher = http.Header{targetHeader: {strconv.Itoa(i)}}
+		}
+	}
+	relay, err := launchSelf(ctx, "--relay", strings.Join(targets, ","))
+	if err != nil {
+		return err
+	}
+	defer relay.kill()
+	return fn(relay, b.newLoad(relay.url, tenants, smallEvent), r)
 }
 
 func serveRelay(targets []string) error {
@@ -56,7 +80,12 @@ func (r *relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	id, now := ids.Event(ids.NewLong()), time.Now().UTC()
 	members := fmt.Sprintf(`"event":%q,"event_id":%q,"created_at":%q`, event.Event, id, now.Format(time.RFC3339Nano))
 	body := fmt.Appendf(nil, `{%s,"data":%s}`, members, event.Data)
-	for _, target := range r.targets {
+	targets := r.targets
+	if only := req.Header.Get(targetHeader); only != "" {
+		i, _ := strconv.Atoi(only)
+		targets = targets[i : i+1]
+	}
+	for _, target := range targets {
 		header := http.Header{
 			"Content-Type":        {"application/json"},
 			"X-Ariftly-Signature": {r.secret.SignBody(body)},

@@ -35,7 +35,7 @@ func (b *bench) sqlLatency(ctx context.Context) error {
 			gap    time.Duration
 			events int
 		}{{"50 events a second", latencyGap, int(b.LatencyFor / latencyGap)}, {"one event every 6 s", 6 * time.Second, 15}} {
-			n.receiver.swapLatencies([]time.Duration{})
+			n.receiver.keep()
 			for i := range pace.events {
 				// The gaps vary, or the events would keep step with the worker's polls.
 				if err := pause(ctx, pace.gap+time.Duration(i*37%50-25)*min(pace.gap/100, time.Millisecond)); err != nil {
@@ -48,7 +48,7 @@ func (b *bench) sqlLatency(ctx context.Context) error {
 			if _, err := n.receiver.awaitAll(ctx, l); err != nil {
 				return err
 			}
-			latencies := n.receiver.swapLatencies(nil)
+			latencies := latenciesOf(n.receiver.kept())
 			report(pace.name, "p50 %s, p99 %s", milliseconds(median(latencies)), milliseconds(quantile(latencies, 0.99)))
 		}
 		return nil

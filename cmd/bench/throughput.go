@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 )
@@ -156,27 +155,20 @@ func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cost,
 }
 
 // relayRates also returns the relay's processor time per delivery.
-func (b *bench) relayRates(ctx context.Context, s shape) (rates, time.Duration, error) {
+func (b *bench) relayRates(ctx context.Context, s shape) (got rates, used time.Duration, err error) {
 	// Otherwise PostgreSQL would still be vacuuming the last run's tables, at the relay's expense.
 	if err := b.dropDatabase(ctx); err != nil {
 		return rates{}, 0, err
 	}
-	r, err := startReceiver(s.fanOut)
-	if err != nil {
-		return rates{}, 0, err
-	}
-	defer r.close()
-	relay, err := startRelay(ctx, r.urls())
-	if err != nil {
-		return rates{}, 0, err
-	}
-	defer relay.kill()
-	l := b.newLoad(relay.url, []tenant{{publisher: http.Header{}}}, smallEvent)
-	measured, warmUp := b.events(s)
-	if _, err := timeEvents(ctx, l, r, warmUp, false); err != nil {
-		return rates{}, 0, err
-	}
-	before := familyTime(relay.pid())
-	got, err := timeEvents(ctx, l, r, measured, false)
-	return got, (familyTime(relay.pid()) - before) / time.Duration(measured*s.fanOut), err
+	err = b.withRelay(ctx, s.fanOut, 1, func(relay *process, l *load, r *receiver) (err error) {
+		measured, warmUp := b.events(s)
+		if _, err := timeEvents(ctx, l, r, warmUp, false); err != nil {
+			return err
+		}
+		before := familyTime(relay.pid())
+		got, err = timeEvents(ctx, l, r, measured, false)
+		used = (familyTime(relay.pid()) - before) / time.Duration(measured*s.fanOut)
+		return err
+	})
+	return got, used, err
 }
