@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before growth."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -81,6 +81,8 @@ var measures = []struct {
 	{"batch", true, (*bench).batches},
 	{"latency", true, (*bench).latency},
 	{"verify", true, (*bench).verification},
+	{"round-trips", false, (*bench).roundTrips},
+	{"ordered", false, (*bench).ordered},
 	{"growth", false, (*bench).growth},
 	{"logic", false, (*bench).logicRates},
 	{"sql", false, (*bench).sqlLatency},
