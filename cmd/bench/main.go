@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -38,9 +38,10 @@ type options struct {
 
 	LatencyFor     time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
 	Stored         []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
-	Subscriptions  int           `default:"10000" help:"idle: how many subscriptions."`
-	IdleFor        time.Duration `default:"60s" help:"idle: how long to watch."`
+	Subscriptions  int           `default:"10000" help:"idle, burst: how many subscriptions."`
+	IdleFor        time.Duration `default:"60s" help:"idle, burst: how long to watch."`
 	KeyBacklog     int           `default:"100000" help:"keyed: events waiting behind the failing key."`
+	Strikes        int           `default:"3" help:"takeover: how often to kill a node, and to freeze one."`
 	Hanging        int           `default:"1000" help:"hanging: receivers that never answer."`
 	Backlog        int           `default:"100000" help:"hanging: events waiting for one of them."`
 	LargeBacklog   int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
@@ -60,7 +61,7 @@ type options struct {
 
 // Validate is called by kong.
 func (o *options) Validate() error {
-	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.KeyBacklog, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.KeyBacklog, o.Strikes, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
 	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
 	}
@@ -85,6 +86,8 @@ var measures = []struct {
 	{"round-trips", false, (*bench).roundTrips},
 	{"ordered", false, (*bench).ordered},
 	{"keyed", false, (*bench).keyed},
+	{"takeover", false, (*bench).takeover},
+	{"burst", false, (*bench).burst},
 	{"growth", false, (*bench).growth},
 	{"logic", false, (*bench).logicRates},
 	{"sql", false, (*bench).sqlLatency},
