@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,outage,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -42,6 +42,8 @@ type options struct {
 	IdleFor        time.Duration `default:"60s" help:"idle, burst: how long to watch."`
 	KeyBacklog     int           `default:"100000" help:"keyed: events waiting behind the failing key."`
 	Strikes        int           `default:"3" help:"takeover: how often to kill a node, and to freeze one."`
+	OutageHanging  int           `default:"10000" help:"outage: subscriptions that hang, in tenants of ten."`
+	OutageFor      time.Duration `default:"24s" help:"outage: how long to measure, after its first 8 s."`
 	Hanging        int           `default:"1000" help:"hanging: receivers that never answer."`
 	Backlog        int           `default:"100000" help:"hanging: events waiting for one of them."`
 	LargeBacklog   int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
@@ -56,13 +58,14 @@ type options struct {
 	Profile    string        `type:"existingdir" placeholder:"DIR" help:"Write the server's CPU and heap profiles here. This slows it a little."`
 	ProfileFor time.Duration `default:"5s" help:"The length of a CPU profile."`
 
-	Relay []string `hidden:"" help:"Be the relay, and forward to these URLs."`
+	Relay    []string `hidden:"" help:"Be the relay, and forward to these URLs."`
+	Provider bool     `hidden:"" help:"Be the hosting provider of the outage."`
 }
 
 // Validate is called by kong.
 func (o *options) Validate() error {
-	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.KeyBacklog, o.Strikes, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
-	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.SoakFor, o.ProfileFor) < time.Second {
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.KeyBacklog, o.Strikes, o.OutageHanging, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
+	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.OutageFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
 	}
 	if o.DatabaseAway < 0 || o.Files < 0 {
@@ -88,6 +91,7 @@ var measures = []struct {
 	{"keyed", false, (*bench).keyed},
 	{"takeover", false, (*bench).takeover},
 	{"burst", false, (*bench).burst},
+	{"outage", false, (*bench).outage},
 	{"growth", false, (*bench).growth},
 	{"logic", false, (*bench).logicRates},
 	{"sql", false, (*bench).sqlLatency},
@@ -106,6 +110,10 @@ func main() {
 	parsed := kong.Parse(&opts, kong.Name("bench"), kong.Description("Measure Sealpost on this machine."))
 	if opts.Relay != nil {
 		parsed.FatalIfErrorf(serveRelay(opts.Relay))
+		return
+	}
+	if opts.Provider {
+		parsed.FatalIfErrorf(serveProvider())
 		return
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
