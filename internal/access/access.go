@@ -121,6 +121,7 @@ func New(database *db.DB, deliveries Deliveries, cfg Config) (*Service, error) {
 func (s *Service) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	tasks.Go(func() { s.raiseBursts(ctx) })
+	tasks.Go(func() { s.repeat(ctx, keepFreshEvery, "look for changes to keys", s.cache.keepFresh) })
 	tasks.Go(func() { s.repeat(ctx, pruneInterval, "prune the request history", s.Prune) })
 	s.repeat(ctx, flushInterval, "write the request history", s.Flush)
 	tasks.Wait()

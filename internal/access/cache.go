@@ -14,10 +14,14 @@ import (
 const (
 	// A request that finds the last look at access_changes older than refreshAfter starts the next
 	// one in the background, and waits for it only past trustFor. So a change binds every node
-	// within a second, a busy node never waits, and an idle node asks nothing.
+	// within a second, and a busy node never waits.
 	refreshAfter = 400 * time.Millisecond
 	trustFor     = 900 * time.Millisecond
-	maxCached    = 20_000
+	// A quiet node looks every keepFreshEvery, so that its requests need not wait either. Once it has had
+	// no request for keepFreshFor, it asks nothing.
+	keepFreshEvery = 800 * time.Millisecond
+	keepFreshFor   = time.Hour
+	maxCached      = 20_000
 )
 
 // cacheKey names a key or a session by its hash, or else a tenant by its id.
@@ -50,6 +54,8 @@ type cache struct {
 	version   int64
 	checkedAt time.Time
 	check     *check
+	// wantedAt is when a request last read an entry or asked for a check.
+	wantedAt time.Time
 }
 
 // check is one look at access_changes that several requests can wait for.
@@ -146,7 +152,7 @@ func (c *cache) keep(ctx context.Context, key cacheKey, started time.Time, read 
 		return nil, nil
 	}
 	// What was read before a drop may be what the drop was about.
-	entry.loadedAt, entry.stale = started, dropped != c.dropped
+	entry.loadedAt, entry.stale, c.wantedAt = started, dropped != c.dropped, started
 	makeRoom(c.entries, maxCached)
 	c.entries[key] = entry
 	return entry, nil
@@ -169,9 +175,24 @@ func (c *cache) nextDrop() <-chan struct{} {
 	return c.dropped
 }
 
+// keepFresh looks at access_changes ahead of the next request, if there have been requests lately.
+func (c *cache) keepFresh(ctx context.Context) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.wantedAt) < keepFreshFor {
+		c.startCheckLocked(ctx)
+	}
+	return nil
+}
+
 func (c *cache) startCheck(ctx context.Context) *check {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.wantedAt = time.Now()
+	return c.startCheckLocked(ctx)
+}
+
+func (c *cache) startCheckLocked(ctx context.Context) *check {
 	if c.check == nil {
 		c.check = &check{done: make(chan struct{})}
 		go c.runCheck(context.WithoutCancel(ctx), c.check)
