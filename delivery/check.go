@@ -15,7 +15,7 @@ import (
 
 // CheckProxy returns an error unless the configured proxy takes connections. It contacts no receiver.
 func (c Config) CheckProxy(ctx context.Context) error {
-	sender := c.withDefaults().newSender()
+	sender := c.withDefaults().newSender(fileShares{})
 	defer sender.Close()
 	return sender.CheckProxy(ctx)
 }
@@ -27,7 +27,7 @@ func (c Config) CheckReceiver(ctx context.Context, tenant, url string) (Attempt,
 	if _, err := c.Guard.CheckURL(tenant, url); err != nil {
 		return Attempt{}, err
 	}
-	sender := c.withDefaults().newSender()
+	sender := c.withDefaults().newSender(fileShares{})
 	defer sender.Close()
 	endpoint, err := sender.Endpoint(attempt.Target{Tenant: tenant, URL: url, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}}})
 	if err != nil {

@@ -51,11 +51,13 @@ type Config struct {
 	MaxDataDepth int
 	// MaxBatchEvents bounds a batch; 1,000.
 	MaxBatchEvents int
-	// MaxLanes is how many subscriptions this node serves at once, and again as many slow ones;
-	// 2,500, and at most 10,000.
+	// MaxLanes is how many lanes this node takes from the queue of jobs at a time, and again as many slow
+	// ones; 2,500, and at most 10,000. It does not bound the lanes that the node holds.
 	MaxLanes int
 	// MaxSockets bounds this node's attempts in flight, beyond the first of each lane; 2,048.
 	MaxSockets int
+	// OpenFiles is how many files and sockets the process may have open; its limit in the operating system.
+	OpenFiles int
 
 	Logger         *slog.Logger
 	Registerer     prometheus.Registerer
@@ -72,6 +74,7 @@ func (c Config) withDefaults() Config {
 	c.MaxBatchEvents = cmp.Or(c.MaxBatchEvents, 1000)
 	c.MaxLanes = cmp.Or(c.MaxLanes, 2500)
 	c.MaxSockets = cmp.Or(c.MaxSockets, 2048)
+	c.OpenFiles = cmp.Or(c.OpenFiles, openFileLimit())
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	if c.TracerProvider == nil {
 		c.TracerProvider = noop.NewTracerProvider()
@@ -79,10 +82,10 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
-func (c Config) newSender() *attempt.Sender {
+func (c Config) newSender(files fileShares) *attempt.Sender {
 	return attempt.NewSender(attempt.Config{
 		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, RootCAs: c.RootCAs,
 		NoProxy: *cmp.Or(c.NoProxy, &netguard.HostList{}),
-		Brand:   c.Brand, Version: c.Version,
+		Brand:   c.Brand, Version: c.Version, MaxIdle: files.idle, SpareSockets: files.spare,
 	})
 }

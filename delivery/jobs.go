@@ -32,16 +32,20 @@ func (replayJob) Kind() string  { return "replay" }
 func (erasureJob) Kind() string { return "erasure" }
 
 const (
-	// Past a lane's time slice and its last attempts. A task cut off here is taken up again.
-	jobTimeout = lane.MaxSlice + 5*time.Minute
+	// A task cut off here is taken up again. It is no shorter because this node may be the one that
+	// rescues the jobs of a node of data format 1, which hold a lane for over ten minutes.
+	jobTimeout = 15 * time.Minute
 	// Finished jobs are not the log.
 	jobRetention = 10 * time.Second
 )
 
 func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 	workers := river.NewWorkers()
-	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[laneJob]) error {
-		return s.lanes.Hold(ctx, job.Args.ID, job.Queue)
+	river.AddWorker(workers, river.WorkFunc(func(_ context.Context, job *river.Job[laneJob]) error {
+		if !s.lanes.Take(job.Args.ID) {
+			return river.JobSnooze(0)
+		}
+		return nil
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[replayJob]) error {
 		return s.task(ctx, job.Args.ID, s.manual.RunReplay)

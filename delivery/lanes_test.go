@@ -72,13 +72,56 @@ func TestHangingReceiversLeaveSocketsAndWorkersForAHealthyOne(t *testing.T) {
 	testkit.Equal(t, "requests to the hanging receivers", hanging.Count(), most)
 }
 
-func TestBusyLanesTakeTurnsWhenWorkersAreFew(t *testing.T) {
+func TestBusyLanesKeepNoWorker(t *testing.T) {
 	r := rig.New(t, func(c *delivery.Config) { c.MaxLanes = 1 })
 	first, _ := r.Receiver(nil, `"rate_limit_per_second":5`)
 	second, _ := r.Receiver(nil, `"rate_limit_per_second":5`)
-	r.PublishMany(1000)
+	r.Peer(rig.NoWorker).PublishMany(1000)
 	first.Wait(t, 1)
 	second.Wait(t, 1)
+	testkit.Eventually(t, "their jobs to end", func() bool { return r.Rows(`river_job WHERE state <> 'completed'`) == 0 })
+}
+
+func TestWhenSocketsRunOutHangingReceiversGiveWayAtNoCostToThem(t *testing.T) {
+	r := rig.New(t, func(c *delivery.Config) { c.OpenFiles = 16 }) // 10 for attempts
+	hanging := testkit.NewReceiver(t, testkit.Hang)
+	for range 30 {
+		r.Subscribe(hanging.URL, `"timeout_seconds":60,"events":["count"],"retry":{"max_attempts":1}`)
+	}
+	r.PublishMany(1)
+	hanging.Wait(t, 10)
+	_, sub := r.Receiver(nil, `"events":["a"]`)
+	r.PublishJSON("a", `1`)
+	r.Await(sub, delivery.Succeeded, 1)
+	testkit.Equal(t, "attempts", r.Rows("attempts"), 1)
+	testkit.Equal(t, "pending", r.Rows("queue"), 30)
+	hanging.Answer(nil)
+}
+
+func TestAPublishTakesItsLaneAndSendsFromMemory(t *testing.T) {
+	r := rig.New(t)
+	receiver, sub := r.Receiver(nil, `"format":"raw"`)
+	r.Exec(`
+		CREATE FUNCTION public.spoil() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.data := 'stored'; RETURN NEW; END $$;
+		CREATE TRIGGER spoil BEFORE INSERT ON sealpost.events FOR EACH ROW EXECUTE FUNCTION public.spoil()`)
+	r.PublishJSON("a", `1`)
+	r.Await(sub, delivery.Succeeded, 1)
+	r.PublishJSON("a", `2`)
+	testkit.Equal(t, "bodies", rig.Bodies(receiver.Wait(t, 2)), "1 2")
+	testkit.Equal(t, "jobs", r.Rows("river_job"), 0)
+}
+
+func TestANodeThatWasTakenForDeadGoesOnUnderANewNumber(t *testing.T) {
+	r := rig.New(t)
+	receiver, sub := r.Receiver(testkit.Hang, `"timeout_seconds":60,"retry":{"max_attempts":1}`)
+	r.PublishJSON("a", `1`)
+	receiver.Wait(t, 1)
+	receiver.Answer(nil)
+	r.Exec(`DELETE FROM sealpost.nodes; UPDATE sealpost.lanes SET wake_at = now()`)
+	r.Await(sub, delivery.Succeeded, 1)
+	r.Peer(rig.NoWorker).PublishJSON("a", `2`)
+	r.Await(sub, delivery.Succeeded, 2)
+	testkit.Equal(t, "nodes, attempts", fmt.Sprint(r.Rows("nodes"), r.Rows("attempts")), "1 2")
 }
 
 func TestTheRateLimitPacesStartsAcrossNodes(t *testing.T) {

@@ -3,7 +3,7 @@
 // Service is a front over the packages in its folder internal. An event passes through the first three:
 //
 //	publish   checks it, matches it with the subscriptions, and stores it with its deliveries
-//	lane      picks each subscription's next deliveries, and logs how their attempts ended
+//	lane      sends each subscription's deliveries when package schedule says so, and logs the attempts
 //	attempt   makes one HTTP request, which package outgoing has written
 //	eventlog  reads events, deliveries and statistics back
 //	manual    retries, replays and pings when a customer asks
@@ -17,8 +17,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -30,6 +28,7 @@ import (
 	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/delivery/internal/manual"
 	"github.com/sealpost/sealpost/delivery/internal/publish"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -46,36 +45,33 @@ type Service struct {
 	keeper    *upkeep.Keeper
 	river     *river.Client[pgx.Tx] // nil unless Worker
 
-	// tasks is the context of work that can be dropped, and ends when Stop begins. The lanes' leases
-	// must be renewed until the lanes are released, so stopBackground is called only then.
-	tasks          context.Context
-	stopTasks      context.CancelFunc
-	stopBackground context.CancelFunc
-	background     sync.WaitGroup
+	// tasks is the context of work that can be dropped, and ends when Stop begins.
+	tasks      context.Context
+	stopTasks  context.CancelFunc
+	background sync.WaitGroup
+	sending    bool // Start has made this node a worker
 }
 
 // New returns a Service that is ready to store and read. Start makes it send.
 func New(cfg Config) (*Service, error) {
 	cfg = cfg.withDefaults()
-	s := &Service{cfg: cfg, sender: cfg.newSender()}
+	files := shareFiles(cfg.OpenFiles)
+	s := &Service{cfg: cfg, sender: cfg.newSender(files)}
 	s.tasks, s.stopTasks = context.WithCancel(context.Background())
-	node, tracer, counts := 1+rand.Int64N(math.MaxInt64), cfg.TracerProvider.Tracer("sealpost"), newMetrics(cfg.Logger)
+	tracer, counts := cfg.TracerProvider.Tracer("sealpost"), newMetrics(cfg.Logger)
 	s.subs = subscriptions.NewStore(subscriptions.Config{
 		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
 		Limit: cfg.MaxSubscriptions, OnChange: lane.SubscriptionChanged,
 	})
-	s.publisher = publish.New(publish.Config{
-		DB: cfg.DB, Subscriptions: s.subs, Catalogue: cfg.Catalogue, Logger: cfg.Logger, Tracer: tracer,
-		MaxDataBytes: cfg.MaxDataBytes, MaxBatchEvents: cfg.MaxBatchEvents, Node: node, Published: counts.published.Inc,
-		Stored: func(spaces, lanes []int64) {
-			s.lanes.Wake(lanes)
-			s.log.Stored(spaces)
-		},
-		Erase: func(ctx context.Context, spaceID int64) error { return s.keeper.EraseSpace(ctx, spaceID) },
-	})
 	s.lanes = lane.NewRunner(lane.Config{
 		DB: cfg.DB, Subscriptions: s.subs, Sender: s.sender, Logger: cfg.Logger, Tracer: tracer,
-		Node: node, Workers: cfg.MaxLanes, Sockets: cfg.MaxSockets, Alert: publish.Alert, Observe: counts.observe,
+		Limits: schedule.Config{Sockets: files.attempts, ExtraSockets: cfg.MaxSockets}, Alert: publish.Alert, Observe: counts.observe,
+	})
+	s.publisher = publish.New(publish.Config{
+		DB: cfg.DB, Subscriptions: s.subs, Catalogue: cfg.Catalogue, Logger: cfg.Logger, Tracer: tracer, Lanes: s.lanes,
+		MaxDataBytes: cfg.MaxDataBytes, MaxBatchEvents: cfg.MaxBatchEvents, Published: counts.published.Inc,
+		Stored: func(spaces []int64) { s.log.Stored(spaces) },
+		Erase:  func(ctx context.Context, spaceID int64) error { return s.keeper.EraseSpace(ctx, spaceID) },
 	})
 	s.log = eventlog.New(cfg.DB, s.subs, s.publisher.CatchUp)
 	s.manual = &manual.Actions{DB: cfg.DB, Subscriptions: s.subs, Log: s.log, Sender: s.sender, Observe: counts.observe}
@@ -109,16 +105,19 @@ func (s *Service) Start(ctx context.Context) error {
 		return nil
 	}
 	if s.cfg.Alone {
-		if err := lane.ExpireLeases(ctx, s.cfg.DB); err != nil {
+		if err := lane.ForgetNodes(ctx, s.cfg.DB); err != nil {
 			return err
 		}
 	}
+	if err := s.lanes.Start(ctx); err != nil {
+		return err
+	}
 	if err := s.river.Start(context.WithoutCancel(ctx)); err != nil {
+		s.lanes.Drain()
+		s.lanes.Close(ctx)
 		return fmt.Errorf("start River: %w", err)
 	}
-	background, stop := context.WithCancel(context.Background())
-	s.stopBackground = stop
-	s.background.Go(func() { s.lanes.Run(background) })
+	s.sending = true
 	s.background.Go(func() { s.publisher.PollOutbox(s.tasks) })
 	s.background.Go(func() { s.keeper.Run(s.tasks) })
 	return nil
@@ -131,19 +130,29 @@ const releaseGrace = 3 * time.Second
 // nodes. If ctx ends first it interrupts them; they spend no attempt and are sent again. Call it once.
 func (s *Service) Stop(ctx context.Context) (err error) {
 	defer s.sender.Close()
-	s.stopTasks()
-	if s.stopBackground == nil {
+	if !s.sending {
+		s.stopTasks()
 		return nil
 	}
-	s.lanes.Drain()
-	if s.river.Stop(ctx) != nil {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseGrace)
-		defer cancel()
-		if s.river.StopAndCancel(ctx) != nil {
-			err = errors.New("stopped before every attempt was logged; those will be sent again")
-		}
+	drained := s.lanes.Drain()
+	s.stopTasks()
+	riverStopped := s.river.Stop(ctx) == nil
+	select {
+	case <-drained:
+	case <-ctx.Done():
+		s.lanes.Abort()
 	}
-	s.stopBackground()
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseGrace)
+	defer cancel()
+	select {
+	case <-drained:
+	case <-ctx.Done():
+		err = errors.New("stopped before every attempt was logged; those will be sent again")
+	}
+	if !riverStopped {
+		_ = s.river.StopAndCancel(ctx) // what its jobs were doing is taken up again
+	}
+	s.lanes.Close(ctx)
 	s.background.Wait()
 	return err
 }

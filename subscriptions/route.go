@@ -2,11 +2,11 @@ package subscriptions
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
@@ -27,31 +27,43 @@ type Route struct {
 	Secrets []Secret
 }
 
-// Route returns the subscription with that number, for the lane that serves it, or a NotFound
-// fault if it was deleted.
-func (s *Store) Route(ctx context.Context, id int64) (Route, error) {
-	var r record
-	var route Route
-	err := r.scan(s.cfg.DB.QueryRow(ctx, `
-		SELECT `+columns+`, tenant_id, environment, suspended
-		FROM sealpost.subscriptions, LATERAL (
-			SELECT p.tenant_id, p.environment, t.status = 'suspended' AS suspended
-			FROM sealpost.spaces p JOIN sealpost.tenants t ON t.id = p.tenant_id WHERE p.id = space_id) tenant
-		WHERE id = $1 AND deleted_at IS NULL`, id), &route.Space.Tenant, &route.Space.Environment, &route.Suspended)
-	if errors.Is(err, pgx.ErrNoRows) {
-		return Route{}, errMissing
+// Route returns the subscription with that number, for sending to it, or a NotFound fault if it was deleted.
+func (s *Store) Route(ctx context.Context, id int64) (route Route, err error) {
+	err = errMissing
+	read := s.ReadRoutes([]int64{id}, func(_ int64, r Route, unreadable error) { route, err = r, unreadable })
+	if failure := db.RunSteps(ctx, s.cfg.DB, read); failure != nil {
+		return Route{}, failure
 	}
-	if err != nil {
-		return Route{}, err
-	}
-	if err := s.open(&r); err != nil {
-		return Route{}, err
-	}
-	before, _, after := splitUserinfo(r.URL)
-	route.Subscription, route.Space.ID, route.JudgedSince = r.Subscription, r.spaceID, r.judgedSince
-	route.Address = joinUserinfo(before, r.private.Userinfo, after)
-	route.HeaderValues, route.Secrets = r.private.Headers, r.private.Secrets
-	return route, nil
+	return route, err
+}
+
+var readRoutes = db.IndexQuery{SQL: `
+	SELECT ` + columns + `, tenant_id, environment, suspended
+	FROM sealpost.subscriptions, LATERAL (
+		SELECT tenant_id, environment, (SELECT status = 'suspended' FROM sealpost.tenants WHERE id = tenant_id) AS suspended
+		FROM sealpost.spaces WHERE id = space_id OFFSET 0) tenant
+	WHERE id = ANY ($1::bigint[]) AND deleted_at IS NULL`}
+
+// ReadRoutes is Route for many subscriptions, as a step that can share a round trip with others. It calls
+// each for those that were not deleted, with an error for one whose secrets cannot be read.
+func (s *Store) ReadRoutes(ids []int64, each func(id int64, route Route, unreadable error)) db.Step {
+	return readRoutes.Step(func(rows pgx.Rows) error {
+		var r record
+		var route Route
+		if err := r.scan(rows, &route.Space.Tenant, &route.Space.Environment, &route.Suspended); err != nil {
+			return err
+		}
+		if err := s.open(&r); err != nil {
+			each(r.id, Route{}, err)
+			return nil
+		}
+		before, _, after := splitUserinfo(r.URL)
+		route.Subscription, route.Space.ID, route.JudgedSince = r.Subscription, r.spaceID, r.judgedSince
+		route.Address = joinUserinfo(before, r.private.Userinfo, after)
+		route.HeaderValues, route.Secrets = r.private.Headers, r.private.Secrets
+		each(r.id, route, nil)
+		return nil
+	}, ids)
 }
 
 // SetHealth records the subscription's health and reports whether that changed it, which happens

@@ -22,7 +22,10 @@ type backlog struct {
 	// pending is exact up to 2. A higher number means only that there are more than one.
 	pending int
 	// headDue is when the earliest published of them is retried. It is nil if that one is new.
-	headDue   *time.Time
+	headDue *time.Time
+	// keyHeld says that one of them waits behind another of its key, and keyDue when that one is retried.
+	keyHeld   bool
+	keyDue    *time.Time
 	suspended bool
 	lane      laneState
 }
@@ -38,9 +41,11 @@ type laneState struct {
 }
 
 // readBacklogs gives a row for each id in $1, in that order. It reads at most four rows of the queue
-// for each: the first two of the new deliveries and of the retries, which have an index each.
+// for each: the first two of the new deliveries and of the retries, which have an index each. Of a
+// subscription that is ordered by key, it looks at the 200 keys whose turn is next.
 var readBacklogs = db.Page{SQL: `
 	SELECT fresh.count + retried.count, CASE WHEN fresh.first IS NULL OR retried.first < fresh.first THEN retried.due END,
+		held.turn_at IS NOT NULL, nullif(held.turn_at, '-infinity'),
 		EXISTS (SELECT FROM sealpost.tenants WHERE id = $2 AND status = 'suspended'),
 		coalesce((SELECT state FROM sealpost.lanes WHERE subscription_id = wanted.id), '{}')
 	FROM unnest($1::bigint[]) WITH ORDINALITY wanted (id, place),
@@ -50,6 +55,12 @@ var readBacklogs = db.Page{SQL: `
 		LATERAL (SELECT count(*), min(seq) AS first, (array_agg(next_attempt_at))[1] AS due FROM (
 			SELECT seq, next_attempt_at FROM sealpost.queue
 			WHERE subscription_id = wanted.id AND next_attempt_at IS NOT NULL ORDER BY seq LIMIT 2) q) retried
+		LEFT JOIN LATERAL (
+			SELECT turn_at FROM (
+				SELECT key, seq, turn_at FROM sealpost.key_queue
+				WHERE subscription_id = wanted.id AND turn_at IS NOT NULL ORDER BY turn_at LIMIT 200) first
+			WHERE (SELECT true FROM sealpost.key_queue WHERE subscription_id = wanted.id AND key = first.key AND seq > first.seq ORDER BY seq LIMIT 1)
+			LIMIT 1) held ON true
 	ORDER BY place`}
 
 // addWaiting sets the field Waiting of each of a space's subscriptions, with one statement.
@@ -62,7 +73,7 @@ func (s *Store) addWaiting(ctx context.Context, space tenancy.Space, subs []Subs
 		return number
 	})
 	backlogs, err := db.ReadPage(ctx, s.cfg.DB, readBacklogs, func(row pgx.CollectableRow) (b backlog, err error) {
-		err = row.Scan(&b.pending, &b.headDue, &b.suspended, &b.lane)
+		err = row.Scan(&b.pending, &b.headDue, &b.keyHeld, &b.keyDue, &b.suspended, &b.lane)
 		return b, err
 	}, numbers, space.Tenant)
 	at := now()
@@ -104,6 +115,8 @@ func (b backlog) waiting(sub *Subscription, now time.Time) *Waiting {
 		return &Waiting{Reason: "max_in_flight"}
 	case sub.Ordered && b.pending > 1:
 		return &Waiting{Reason: "order", Until: ahead(b.headDue)}
+	case sub.OrderedByKey && b.keyHeld:
+		return &Waiting{Reason: "order", Until: ahead(b.keyDue)}
 	}
 	return nil
 }

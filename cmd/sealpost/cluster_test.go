@@ -25,12 +25,15 @@ type cluster struct {
 	nodes    [2]*testnode.Process
 	// urls are where publishers go; nil for a node that a balancer would have taken out.
 	urls [2]atomic.Pointer[string]
-	// The first orderedTenants have an ordered subscription, and one publisher each.
+	// The first orderedTenants have an ordered subscription, and the last keyedTenants one that is
+	// ordered by key. Each of those has one publisher, so that its numbers are its publish order.
 	tenants []testkit.API
 	next    atomic.Int64
 }
 
-const orderedTenants, otherTenants = 2, 8
+const orderedTenants, otherTenants, keyedTenants = 2, 8, 3
+
+func isKeyed(tenant int) bool { return tenant >= orderedTenants+otherTenants }
 
 func tenantID(i int) string { return "tenant-" + strconv.Itoa(i) }
 
@@ -43,12 +46,14 @@ func startCluster(t *testing.T, database string, settings ...string) *cluster {
 	root := operator(t, c.nodes[0], database)
 	client := &http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: len(publishers)}}
 	t.Cleanup(client.CloseIdleConnections)
-	for i := range orderedTenants + otherTenants {
+	for i := range orderedTenants + otherTenants + keyedTenants {
 		tenant, url := root.NewTenant(t, tenantID(i)), receiver.URL
 		if i < orderedTenants {
 			url += orderedPath + tenantID(i)
+		} else if isKeyed(i) {
+			url += keyedPath + tenantID(i)
 		}
-		tenant.Subscribe(t, url, object{"ordered": i < orderedTenants})
+		tenant.Subscribe(t, url, object{"ordered": i < orderedTenants, "ordered_by_key": isKeyed(i)})
 		tenant.Client = client
 		c.tenants = append(c.tenants, tenant)
 	}
@@ -68,18 +73,28 @@ func busier(t *testing.T, nodes [2]*testnode.Process) int {
 	return 1
 }
 
+// route is how a publisher's events reach Sealpost.
+type route int
+
+const (
+	byHTTP route = iota
+	bySQL
+	byTurns // a request must then not overtake what is still in the outbox
+)
+
 // publisher is one way in which an application publishes.
 type publisher struct {
-	inSQL bool
+	route route
 	// batch is the number of events in a request or a transaction.
 	batch int
 }
 
-// The first publish for the ordered tenants.
+// The first publish for the ordered tenants, and the last for the keyed ones.
 var publishers = []publisher{
-	{false, 1}, {true, 1},
-	{false, 1}, {false, 1}, {false, 1}, {false, 1}, {false, 1}, {false, 1}, {false, 1}, {false, 1},
-	{false, 20}, {false, 20}, {true, 1}, {true, 10},
+	{byHTTP, 1}, {bySQL, 1},
+	{byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1}, {byHTTP, 1},
+	{byHTTP, 20}, {byHTTP, 20}, {bySQL, 1}, {bySQL, 10},
+	{byHTTP, 5}, {bySQL, 5}, {byTurns, 2},
 }
 
 // publish starts publishing count events as a careful application does: each is sent again, with
@@ -99,11 +114,13 @@ func (c *cluster) publish(t *testing.T, count int) <-chan error {
 					return
 				}
 				tenant, first := i, int(c.next.Add(int64(size)))-size+1
-				if i >= orderedTenants {
+				if keyed := i - (len(publishers) - keyedTenants); keyed >= 0 {
+					tenant = orderedTenants + otherTenants + keyed
+				} else if i >= orderedTenants {
 					tenant = orderedTenants + (i+round)%otherTenants
 				}
 				try := func(n int) ([]string, error) { return c.overHTTP(tenant, n, first, size) }
-				if p.inSQL {
+				if p.route == bySQL || p.route == byTurns && round%2 == 0 {
 					try = func(int) ([]string, error) { return app.publish(t.Context(), tenant, first, size), nil }
 				}
 				if err := c.insist(t, first, try); err != nil {
@@ -143,7 +160,11 @@ func (c *cluster) overHTTP(tenant, n, first, size int) (ids []string, err error)
 	}
 	var events []object
 	for number := first; number < first+size; number++ {
-		events = append(events, object{"event": "number", "data": number, "idempotency_key": strconv.Itoa(number)})
+		event := object{"event": "number", "data": number, "idempotency_key": strconv.Itoa(number)}
+		if isKeyed(tenant) {
+			event["ordering_key"] = orderingKey(number)
+		}
+		events = append(events, event)
 	}
 	path, body := "/v1/events", events[0]
 	if size > 1 {
@@ -179,8 +200,9 @@ func (a *application) publish(ctx context.Context, tenant, first, size int) (ids
 			return nil
 		}
 	}
-	rows, _ := a.conn.Query(ctx, `SELECT sealpost.publish($1, 'number', n::text, idempotency_key => n::text)
-		FROM generate_series($2::int, $3::int) n`, tenantID(tenant), first, first+size-1)
+	rows, _ := a.conn.Query(ctx, `SELECT sealpost.publish($1, 'number', n::text, idempotency_key => n::text,
+			ordering_key => CASE WHEN $4 THEN (n % $5)::text END)
+		FROM generate_series($2::int, $3::int) n`, tenantID(tenant), first, first+size-1, isKeyed(tenant), orderingKeys)
 	if ids, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
 		a.close()
 		return nil
@@ -224,7 +246,7 @@ func (c *cluster) settle(t *testing.T, published <-chan error) {
 func (c *cluster) wantWholeLog(t *testing.T) {
 	t.Helper()
 	b := c.balance()
-	if b.arrived != b.accepted || b.outOfOrder > 0 || b.inOrder == 0 {
+	if b.arrived != b.accepted || b.ordered.outOfOrder+b.keyed.outOfOrder > 0 || b.ordered.inOrder == 0 || b.keyed.inOrder == 0 {
 		t.Errorf("%+v", b)
 	}
 	for _, rows := range []string{"events", "deliveries WHERE status = 'succeeded' AND attempt_count = 1", "attempts"} {

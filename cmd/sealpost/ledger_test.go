@@ -3,13 +3,22 @@ package main_test
 import (
 	"encoding/json"
 	"net/http"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
 )
 
-// orderedPath starts the paths at which the numbers must never go down.
-const orderedPath = "/ordered/"
+const (
+	// orderedPath starts the paths at which the numbers must never go down.
+	orderedPath = "/ordered/"
+	// keyedPath starts those at which that holds among the numbers of each key.
+	keyedPath = "/keyed/"
+	// An event's ordering key is its number modulo orderingKeys. They are few, so that a batch repeats them.
+	orderingKeys = 3
+)
+
+func orderingKey(number int) string { return strconv.Itoa(number % orderingKeys) }
 
 // ledger compares the events that were accepted with those that arrived. Each event's data is a number of its own.
 type ledger struct {
@@ -24,7 +33,13 @@ type ledger struct {
 	worst        delays
 }
 
-type balance struct{ accepted, missing, arrived, duplicates, inOrder, outOfOrder int }
+type balance struct {
+	accepted, missing, arrived, duplicates int
+	ordered, keyed                         order
+}
+
+// order counts arrivals. A repeat of the latest number is in order, and a repeat of an earlier one is not.
+type order struct{ inOrder, outOfOrder int }
 
 // delays are the longest time between two events being accepted, and from one's being accepted to its arrival.
 type delays struct{ accepting, arriving time.Duration }
@@ -64,14 +79,21 @@ func (l *ledger) receive(w http.ResponseWriter, r *http.Request) {
 		delete(l.missing, id)
 	}
 	switch path := r.URL.Path; {
-	case !strings.HasPrefix(path, orderedPath):
-	case number < l.highest[path]:
-		l.total.outOfOrder++
-	default:
-		l.highest[path] = number
-		l.total.inOrder++
+	case strings.HasPrefix(path, orderedPath):
+		l.checkOrder(path, number, &l.total.ordered)
+	case strings.HasPrefix(path, keyedPath):
+		l.checkOrder(path+" "+orderingKey(number), number, &l.total.keyed)
 	}
 	w.WriteHeader(http.StatusNoContent)
+}
+
+func (l *ledger) checkOrder(sequence string, number int, counts *order) {
+	if number < l.highest[sequence] {
+		counts.outOfOrder++
+		return
+	}
+	l.highest[sequence] = number
+	counts.inOrder++
 }
 
 func (l *ledger) balance() balance {

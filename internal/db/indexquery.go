@@ -34,15 +34,42 @@ const pinPlan = `SELECT set_config('enable_seqscan', 'off', true), set_config('e
 // Run runs the statement and calls each, if it is not nil, for every row. The rows count only if
 // Run returns nil, which it does after the commit.
 func (q IndexQuery) Run(ctx context.Context, d Batcher, each func(pgx.Rows) error, args ...any) error {
+	return RunSteps(ctx, d, q.Step(each, args...))
+}
+
+// IDs runs a statement whose rows are one number each, and returns those.
+func (q IndexQuery) IDs(ctx context.Context, d Batcher, args ...any) (ids []int64, err error) {
+	err = q.Run(ctx, d, func(rows pgx.Rows) error {
+		ids = append(ids, 0)
+		return rows.Scan(&ids[len(ids)-1])
+	}, args...)
+	return ids, err
+}
+
+// Step is an IndexQuery with its arguments, and with what to do for each row.
+type Step struct {
+	query IndexQuery
+	each  func(pgx.Rows) error
+	args  []any
+}
+
+// Step prepares a run of the statement; see Run.
+func (q IndexQuery) Step(each func(pgx.Rows) error, args ...any) Step { return Step{q, each, args} }
+
+// RunSteps runs statements as one transaction and in one round trip. Each sees what was committed
+// before it began. The first one's LockTimeout holds for all.
+func RunSteps(ctx context.Context, d Batcher, steps ...Step) error {
 	var batch pgx.Batch
-	batch.Queue(pinPlan, strconv.FormatInt(q.LockTimeout.Milliseconds(), 10))
-	batch.Queue(q.SQL, args...).Query(func(rows pgx.Rows) error {
-		for each != nil && rows.Next() {
-			if err := each(rows); err != nil {
-				return err
+	batch.Queue(pinPlan, strconv.FormatInt(steps[0].query.LockTimeout.Milliseconds(), 10))
+	for _, step := range steps {
+		batch.Queue(step.query.SQL, step.args...).Query(func(rows pgx.Rows) error {
+			for step.each != nil && rows.Next() {
+				if err := step.each(rows); err != nil {
+					return err
+				}
 			}
-		}
-		return nil
-	})
+			return nil
+		})
+	}
 	return send(ctx, d, &batch)
 }

@@ -11,11 +11,20 @@ import (
 // CanListen reports whether Listen may be used.
 func (d *DB) CanListen() bool { return d.Listeners > 1 }
 
-// Listen calls fn with the payload of each notification on channel until ctx ends. It calls fn
-// with "" whenever it has connected, because notifications sent while it was away are gone.
-func (d *DB) Listen(ctx context.Context, channel string, fn func(payload string)) {
+// Listener hears of what happens on a channel.
+type Listener interface {
+	// Connected gives the id of the server's process. Notifications sent before then are gone.
+	Connected(process uint32)
+	// Notified gives the payload of a notification.
+	Notified(payload string)
+	// Lost says that the connection has failed or is about to be closed.
+	Lost()
+}
+
+// Listen listens on a channel until ctx ends, and connects again when it must.
+func (d *DB) Listen(ctx context.Context, channel string, l Listener) {
 	for ctx.Err() == nil {
-		d.listenOnce(ctx, channel, fn)
+		d.listenOnce(ctx, channel, l)
 		select {
 		case <-ctx.Done():
 		case <-time.After(500 * time.Millisecond):
@@ -23,7 +32,7 @@ func (d *DB) Listen(ctx context.Context, channel string, fn func(payload string)
 	}
 }
 
-func (d *DB) listenOnce(ctx context.Context, channel string, fn func(payload string)) {
+func (d *DB) listenOnce(ctx context.Context, channel string, l Listener) {
 	cfg := d.Config().ConnConfig
 	d.generation.Load().adopt(cfg)
 	conn, err := pgx.ConnectConfig(ctx, cfg)
@@ -34,14 +43,15 @@ func (d *DB) listenOnce(ctx context.Context, channel string, fn func(payload str
 	if _, err := conn.Exec(ctx, "LISTEN "+pgx.Identifier{channel}.Sanitize()); err != nil {
 		return
 	}
-	fn("")
+	l.Connected(conn.PgConn().PID())
+	defer l.Lost()
 	for ctx.Err() == nil {
 		waiting, cancel := context.WithTimeout(ctx, pingListenerAfter)
 		notification, err := conn.WaitForNotification(waiting)
 		cancel()
 		switch {
 		case err == nil:
-			fn(notification.Payload)
+			l.Notified(notification.Payload)
 		case !pgconn.Timeout(err) || ping(ctx, conn) != nil:
 			return
 		}

@@ -28,6 +28,11 @@ func (e Event) Body(data []byte) []byte {
 	return append(append(body, data...), '}')
 }
 
+// DataOf returns the data in an envelope that Body has made of data of that size.
+func DataOf(envelope []byte, size int) []byte {
+	return envelope[len(envelope)-1-size : len(envelope)-1]
+}
+
 // Around returns the parts of the body before and after the data, for data that is sent in pieces.
 func (e Event) Around() (head, tail []byte) {
 	if e.Format == Raw {

@@ -12,6 +12,7 @@ package attempt
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -37,6 +38,11 @@ type Config struct {
 	RootCAs *x509.CertPool
 	// Brand is the middle of the X-…-Signature family of headers. Version ends the User-Agent.
 	Brand, Version string
+	// MaxIdle bounds the connections that are kept between attempts; 1,024.
+	MaxIdle int
+	// SpareSockets bounds the sockets, beyond one for each attempt, with which attempts try several of a
+	// receiver's addresses at once; 1,024.
+	SpareSockets int
 }
 
 // Sender owns the connections that attempts reuse. It is safe for concurrent use.
@@ -44,6 +50,7 @@ type Sender struct {
 	cfg      Config
 	idle     idlePool
 	sessions tls.ClientSessionCache
+	spare    chan struct{} // has an element for each spare socket in use
 	// proxy is nil if there is none.
 	proxy *proxy
 }
@@ -51,6 +58,7 @@ type Sender struct {
 // NewSender returns a sender that the caller must Close.
 func NewSender(cfg Config) *Sender {
 	s := &Sender{cfg: cfg, sessions: tls.NewLRUClientSessionCache(maxSessions)}
+	s.idle.limit, s.spare = cmp.Or(cfg.MaxIdle, 1024), make(chan struct{}, cmp.Or(cfg.SpareSockets, 1024))
 	if cfg.Proxy != nil {
 		s.proxy = newProxy(cfg)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strconv"
 	"time"
@@ -82,7 +83,9 @@ func shortlist(addrs []netip.Addr) []netip.Addr {
 	return addrs[:min(len(addrs), maxAddresses)]
 }
 
-// dialAny returns the first connection to succeed, or else the error that tells most.
+// dialAny returns the first connection to succeed, or else the error that tells most. Each address has
+// a head start, and then the next is tried beside it. That takes a spare socket. Without one, an address
+// has its share of the timeout, and then gives its socket to the next.
 func (e *Endpoint) dialAny(ctx context.Context, r route) (*conn, error) {
 	if len(r.hosts) == 1 {
 		return e.dial(ctx, r.hosts[0], r.proxied)
@@ -94,35 +97,62 @@ func (e *Endpoint) dialAny(ctx context.Context, r route) (*conn, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	outcomes := make(chan outcome)
-	var winner *conn
-	var failure error
-	for started, ended := 0, 0; ended < started || winner == nil && started < len(r.hosts); {
-		var next <-chan time.Time
-		if winner == nil && started < len(r.hosts) {
+	var (
+		winner              *conn
+		failure             error
+		started, open, held int // held counts our spare sockets
+		giveUpLast          context.CancelCauseFunc
+		headStartOver       <-chan time.Time
+		shareOver           <-chan time.Time
+		spare               chan<- struct{} // nil unless one is wanted
+	)
+	defer func() {
+		for range held {
+			<-e.sender.spare
+		}
+	}()
+	for next := true; open > 0 || next; {
+		if next {
+			dialing, giveUp := context.WithCancelCause(ctx)
+			defer giveUp(nil)
 			go func(host string) {
 				var c *conn
 				err := contained(func() (err error) {
-					c, err = e.dial(ctx, host, r.proxied)
+					c, err = e.dial(dialing, host, r.proxied)
 					return err
 				})
+				if err != nil && errors.Is(context.Cause(dialing), os.ErrDeadlineExceeded) {
+					err = &stepError{stepOf(err), os.ErrDeadlineExceeded}
+				}
 				outcomes <- outcome{c, err}
 			}(r.hosts[started])
-			started++
-			next = time.After(headStart)
+			next, started, open, giveUpLast = false, started+1, open+1, giveUp
+			if headStartOver, shareOver, spare = nil, nil, nil; started < len(r.hosts) {
+				headStartOver, shareOver = time.After(headStart), time.After(max(headStart, e.timeout/time.Duration(len(r.hosts))))
+			}
 		}
 		select {
-		case <-next:
+		case <-headStartOver:
+			if next = open <= held; !next {
+				spare = e.sender.spare
+			}
+		case spare <- struct{}{}:
+			next, held = true, held+1
+		case <-shareOver:
+			if len(e.sender.spare) == cap(e.sender.spare) {
+				giveUpLast(os.ErrDeadlineExceeded)
+			}
 		case o := <-outcomes:
-			ended++
+			open--
 			switch {
 			case o.err != nil:
-				if weight(o.err) > weight(failure) {
+				if next = winner == nil && started < len(r.hosts); weight(o.err) > weight(failure) {
 					failure = o.err
 				}
 			case winner != nil:
 				o.c.close()
 			default:
-				winner = o.c
+				winner, headStartOver, shareOver, spare = o.c, nil, nil, nil
 				cancel()
 			}
 		}

@@ -52,7 +52,7 @@ func (e *Endpoint) describe(ctx context.Context, err error) Result {
 		result.ErrorMessage = "Sealpost could not load the payload"
 	case isExhaustion(err):
 		result.ErrorMessage = "Sealpost ran out of sockets; the operator should raise its limit on open files"
-		result.OwnFault = "the node ran out of file descriptors or socket buffers; raise its limit on open files, or lower --max-sockets"
+		result.OwnFault = "the node ran out of file descriptors or socket buffers; raise its limit on open files"
 	case ofProxy:
 		result.ErrorMessage = "Sealpost could not use its outbound proxy; the operator should check --outbound-proxy"
 		result.OwnFault = fault.Error()

@@ -8,15 +8,16 @@ import (
 )
 
 const (
-	maxIdle = 1024
 	// idleTimeout is under the minute after which many balancers forget a connection silently.
 	idleTimeout = 30 * time.Second
 	// maxLifetime makes a busy subscription follow a change in DNS.
 	maxLifetime = 5 * time.Minute
 )
 
-// idlePool holds connections between attempts. The zero value is ready for use.
+// idlePool holds connections between attempts.
 type idlePool struct {
+	limit int
+
 	mu     sync.Mutex
 	byKey  map[string][]*conn // oldest first
 	byAge  list.List          // oldest first
@@ -56,7 +57,7 @@ func (p *idlePool) put(key string, c *conn) {
 	}
 	c.key, c.idleSince, c.reused, c.ageEntry = key, now, true, p.byAge.PushBack(c)
 	p.byKey[key] = append(p.byKey[key], c)
-	if p.byAge.Len() > maxIdle {
+	if p.byAge.Len() > p.limit {
 		p.closeOldest()
 	}
 	if p.reaper == nil {

@@ -11,6 +11,8 @@ import (
 )
 
 // pipeConn returns a connection that is counted in open until it is closed.
+const maxIdle = 1024
+
 func pipeConn(open *atomic.Int32) *conn {
 	ours, theirs := net.Pipe()
 	open.Add(1)
@@ -20,7 +22,7 @@ func pipeConn(open *atomic.Int32) *conn {
 
 func TestIdleConnectionsAreBoundedInNumberAndTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var pool idlePool
+		pool := idlePool{limit: maxIdle}
 		var open atomic.Int32
 		for i := range maxIdle + 50 {
 			pool.put(strconv.Itoa(i%100), pipeConn(&open))
@@ -42,7 +44,7 @@ func TestIdleConnectionsAreBoundedInNumberAndTime(t *testing.T) {
 
 func TestABusyConnectionIsRetiredSoThatDNSIsAskedAgain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var pool idlePool
+		pool := idlePool{limit: maxIdle}
 		defer pool.close()
 		start := time.Now()
 		for c := pipeConn(new(atomic.Int32)); c != nil && time.Since(start) < time.Hour; c = pool.take("a") {

@@ -11,17 +11,8 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/db"
-)
-
-// class sorts lanes by how their receivers have done. Each class has its own budget for bodies.
-type class int
-
-const (
-	provenLane class = iota
-	newLane
-	slowLane
-	classes
 )
 
 const (
@@ -33,23 +24,26 @@ const (
 	chunk    = 32 << 10
 )
 
+// Each class of lanes has its own budget of bytes, and of reads at once.
 var (
-	bodyBytes = [classes]int64{provenLane: 32 << 20, newLane: 12 << 20, slowLane: 8 << 20}
-	bodyReads = [classes]int64{provenLane: 4, newLane: 1, slowLane: 1}
+	bodyBytes = [schedule.Classes]int64{schedule.ProvenLane: 32 << 20, schedule.NewLane: 12 << 20, schedule.SlowLane: 8 << 20}
+	bodyReads = [schedule.Classes]int64{schedule.ProvenLane: 4, schedule.NewLane: 1, schedule.SlowLane: 1}
 )
 
 // bodies reads the payloads that are too large to come with their items.
 type bodies struct {
-	db           *db.DB
-	bytes, reads [classes]*semaphore.Weighted
+	db *db.DB
+	// stopping is closed when the node stops. Loads that are still waiting then read nothing.
+	stopping     <-chan struct{}
+	bytes, reads [schedule.Classes]*semaphore.Weighted
 	chunkReads   *semaphore.Weighted
 	// waiting counts the loads that are waiting for room in each budget.
-	waiting [classes]atomic.Int32
+	waiting [schedule.Classes]atomic.Int32
 }
 
-func newBodies(d *db.DB) *bodies {
-	b := &bodies{db: d, chunkReads: semaphore.NewWeighted(1)}
-	for c := range classes {
+func newBodies(d *db.DB, stopping <-chan struct{}) *bodies {
+	b := &bodies{db: d, stopping: stopping, chunkReads: semaphore.NewWeighted(1)}
+	for c := range schedule.Classes {
 		b.bytes[c], b.reads[c] = semaphore.NewWeighted(bodyBytes[c]), semaphore.NewWeighted(bodyReads[c])
 	}
 	return b
@@ -61,7 +55,8 @@ type largeBody struct {
 	bodies     *bodies
 	item       *item
 	head, tail []byte
-	class      class
+	spaceID    int64
+	class      schedule.Class
 	// whole is set while the body has its share of the budget.
 	whole atomic.Pointer[[]byte]
 
@@ -70,10 +65,9 @@ type largeBody struct {
 	life *time.Timer
 }
 
-// load waits for room in the class's budget, unless the node is stopping, and reads the body. The
-// caller must release it.
-func (b *bodies) load(ctx context.Context, stopping <-chan struct{}, it *item, c class) (*largeBody, error) {
-	body := &largeBody{ctx: ctx, bodies: b, item: it, class: c}
+// load waits for room in the class's budget, and reads the body. The caller must release it.
+func (b *bodies) load(ctx context.Context, spaceID int64, it *item, c schedule.Class) (*largeBody, error) {
+	body := &largeBody{ctx: ctx, bodies: b, spaceID: spaceID, item: it, class: c}
 	body.head, body.tail = it.Around()
 	if !b.bytes[c].TryAcquire(body.weight()) {
 		b.waiting[c].Add(1)
@@ -84,7 +78,7 @@ func (b *bodies) load(ctx context.Context, stopping <-chan struct{}, it *item, c
 		}
 	}
 	select {
-	case <-stopping:
+	case <-b.stopping:
 		b.bytes[c].Release(body.weight())
 		return nil, context.Canceled
 	default:
@@ -166,7 +160,7 @@ func (b *largeBody) appendData(dst []byte, reads *semaphore.Weighted, offset, n 
 		err := rows.Scan(&data)
 		dst = append(dst, data...)
 		return err
-	}, b.item.target.Space.ID, b.item.ID, offset, n)
+	}, b.spaceID, b.item.ID, offset, n)
 	if err == nil && len(dst) != want {
 		err = pgx.ErrNoRows // the event was erased
 	}

@@ -20,7 +20,7 @@ func SubscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool)
 	var version int64
 	var narrowed bool
 	if err := tx.QueryRow(ctx, `
-		WITH created AS (INSERT INTO sealpost.lanes (subscription_id) VALUES ($1) ON CONFLICT DO NOTHING)
+		WITH created AS (INSERT INTO sealpost.lanes (subscription_id, empty_at) VALUES ($1, 0) ON CONFLICT DO NOTHING)
 		SELECT coalesce((SELECT version FROM sealpost.lanes WHERE subscription_id = $1), -1), (narrowed_at = now()) IS TRUE
 		FROM sealpost.subscriptions WHERE id = $1`, id).Scan(&version, &narrowed); err != nil {
 		return err

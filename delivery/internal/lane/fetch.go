@@ -1,205 +1,159 @@
 package lane
 
 import (
-	"context"
-	"errors"
-	"maps"
 	"slices"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
+	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/db"
-	"github.com/sealpost/sealpost/internal/fault"
-	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/subscriptions"
 )
 
-const (
-	// A fetched delivery is started within this time, or else dropped and fetched again. That bounds
-	// how long a change to the subscription goes unseen if its notification is lost, and how long a
-	// stalled lane keeps payloads in memory.
-	readyLife    = 250 * time.Millisecond
-	maxReadAhead = 256
-	// Event data up to these sizes comes with the fetch; see holder.proven for which applies. Larger
-	// data is read by its attempt, within the node's budget for bodies.
-	inlineProven   = 16 << 10
-	inlineUnproven = 4 << 10
-)
-
-var errLeaseLost = errors.New("the lease was lost")
-
-// isTransient reports whether err is a lost lease, a cancellation or a database outage. These need no
-// log line from each lane: the sweep logs an outage once for the node.
-func isTransient(err error) bool {
-	return errors.Is(err, errLeaseLost) || errors.Is(err, context.Canceled) || db.Unavailable(err)
+// fetcher does the lanes' fetches. Those of one class and one mode share a round trip.
+type fetcher struct {
+	r      *Runner
+	groups [schedule.Classes][len(picks)]group.Group[*fetch]
 }
 
-func (h *holder) webhookID() string { return ids.Subscription(h.id) }
-
-func (h *holder) mode() mode {
-	switch {
-	case h.current.Ordered:
-		return head
-	case h.state.failing(), h.byHand && h.state.held():
-		return probe
-	}
-	return anyDue
+// fetch is a request and its answer.
+type fetch struct {
+	*schedule.Fetch
+	got schedule.Fetched
+	// err is what went wrong for this lane alone.
+	err error
 }
 
-// wantsWork reports whether a fetch could find a delivery that may start now.
-func (h *holder) wantsWork() bool {
-	return h.moreDue && len(h.ready) == 0 && h.mayStartNow() && h.hasRoom()
-}
+// Reading a subscription, and unsealing it, costs about as much as reading this many deliveries.
+const rulesWeight = 16
 
-// fetch reads the lane's counters, the subscription if it has changed, and as many due deliveries as
-// could start soon. It puts those in h.ready.
-func (h *holder) fetch(ctx context.Context) error {
-	loader := h.loader
-	if h.state.slow() && !h.proven() {
-		loader = h.slowLoader
-	}
-	for {
-		if h.target.Load() == nil {
-			h.dropReady()
-		}
-		m, request := h.nextLoad()
-		asked := time.Now()
-		got, err := loader.load(m, request)
-		if err != nil {
-			return err
-		}
-		if got.lease != h.lease {
-			h.interrupt()
-			return errLeaseLost
-		}
-		h.seenWakes.Store(got.counters.wakes)
-		h.seenVersion.Store(got.counters.version)
-		if h.current == nil || got.counters.version != h.current.version {
-			if err := h.reloadTarget(ctx, got.counters.version); err != nil {
-				return err
+func newFetcher(r *Runner) *fetcher {
+	f := &fetcher{r: r}
+	for class := range f.groups {
+		for mode := range f.groups[class] {
+			g := &f.groups[class][mode]
+			if g.Limit = 1024; schedule.Class(class) == schedule.SlowLane {
+				g.Limit, g.Gentle = 4*gentleBatch, true
 			}
-			continue
+			g.Weight = func(one *fetch) int {
+				if one.Rules == nil {
+					return rulesWeight
+				}
+				return 1 + one.Limit
+			}
+			g.Run = shared(r, func(batch []*fetch) error { return f.read(schedule.Mode(mode), batch) }, f.done)
 		}
-		if h.current.stopped() {
-			if more, err := Skip(ctx, h.cfg.DB, h.id, h.current.version); err != nil || more {
-				h.target.Store(nil) // so that the next step fetches again
-				return err
+	}
+	return f
+}
+
+// Fetch implements schedule.World.
+func (f *fetcher) Fetch(request *schedule.Fetch) {
+	mode := request.Mode
+	if request.Limit == 0 {
+		mode = schedule.AnyDue
+	}
+	f.groups[request.Class][mode].Add(&fetch{Fetch: request})
+}
+
+var takeLanes = db.IndexQuery{SQL: `
+	UPDATE sealpost.lanes
+	SET lease = nextval('sealpost.leases'), holder = $2, job_id = NULL, wake_at = now() + ` + leaseSQL + `
+	WHERE subscription_id = ANY ($1::bigint[]) AND lease IS NULL`}
+
+// read takes the leases, reads the lanes and then reads their subscriptions, each as far as it was asked.
+func (f *fetcher) read(mode schedule.Mode, batch []*fetch) error {
+	r, node := f.r, f.r.node.Load()
+	var toTake, toRoute []int64
+	for _, one := range batch {
+		if one.got, one.err = (schedule.Fetched{}), nil; one.Take {
+			toTake = append(toTake, one.Lane)
+		}
+		if one.Rules == nil {
+			toRoute = append(toRoute, one.Lane)
+		}
+	}
+	steps := []db.Step{readLanes(mode, node, batch)}
+	if toTake != nil {
+		steps = slices.Insert(steps, 0, takeLanes.Step(nil, toTake, node))
+	}
+	if toRoute != nil {
+		steps = append(steps, r.cfg.Subscriptions.ReadRoutes(toRoute, func(id int64, route subscriptions.Route, unreadable error) {
+			one := batch[slices.IndexFunc(batch, func(one *fetch) bool { return one.Lane == id })]
+			if one.err = unreadable; one.err == nil && one.got.Lease != 0 {
+				one.got.Rules, one.err = newRules(r.cfg.Sender, route, one.got.Version)
+			}
+		}))
+	}
+	return db.RunSteps(r.ctx, r.cfg.DB, steps...)
+}
+
+func (f *fetcher) done(batch []*fetch, err error) {
+	answered := make([]*fetch, 0, len(batch))
+	for _, one := range batch {
+		switch {
+		case err != nil:
+			one.got, one.err = schedule.Fetched{Failed: true}, err
+		case one.got.Lease == 0:
+			one.err = nil
+		case one.err == nil:
+			if one.Rules == nil && one.got.Rules == nil {
+				one.got.Rules = deletedRules(one.got.Version)
+			}
+			if skip := f.skipFor(one); skip != nil {
+				go func() { // it takes a while, and the other lanes need not wait
+					one.err = skip()
+					f.answer(one)
+				}()
+				continue
 			}
 		}
-		if outside := h.current.outsideAccounts(got.items); outside != nil {
-			h.target.Store(nil) // so that the next step fetches again
-			return SkipOutside(ctx, h.cfg.DB, h.id, h.current.version, outside)
-		}
-		h.target.Store(h.current)
-		h.takeFetched(m, got, asked)
+		answered = append(answered, one)
+	}
+	f.answer(answered...)
+}
+
+// skipFor returns the work of skipping what a lane must not send, or nil if there is no such thing.
+func (f *fetcher) skipFor(one *fetch) func() error {
+	ctx, d, rules := f.r.ctx, f.r.cfg.DB, one.Rules
+	if rules == nil {
+		rules = one.got.Rules
+	}
+	if rules.Version != one.got.Version { // the lane will ask again
 		return nil
 	}
-}
-
-// nextLoad returns what the next fetch asks for. If the holder can use no more deliveries now, the
-// limit is 0 and the fetch brings none.
-func (h *holder) nextLoad() (mode, load) {
-	request := load{id: h.id, after: h.after, inline: inlineUnproven}
-	if h.current == nil || len(h.ready) > 0 || !h.mayStartNow() || !h.hasRoom() {
-		return anyDue, request
-	}
-	m := h.mode()
-	request.limit = 1
-	request.claimed = slices.Collect(maps.Keys(h.claimed))
-	if h.proven() {
-		request.inline = inlineProven
-	}
-	if m == anyDue {
-		request.limit = max(1, h.batch, min(h.window()-h.sending, 1+h.sockets.free(h.socketClaim())))
-		if pace := h.current.pace(); pace > 0 {
-			request.limit = min(request.limit, 1+int(readyLife/2/pace))
+	if rules.Stopped {
+		return func() (err error) {
+			one.got.More, err = Skip(ctx, d, one.Lane, rules.Version)
+			one.got.More = one.got.More || err != nil
+			return err
 		}
 	}
-	return m, request
-}
-
-// takeFetched makes the fetched deliveries ready, and sets when and how much to fetch next.
-func (h *holder) takeFetched(m mode, got load, asked time.Time) {
-	if got.limit == 0 {
-		return
-	}
-	// A lane that used up its last batch quickly reads further ahead.
-	h.batch /= 2
-	if len(got.items) >= got.limit && asked.Sub(h.fetchedAt) < readyLife/4 && h.proven() {
-		h.batch = min(2*got.limit, maxReadAhead)
-	} else if len(got.items) < got.limit {
-		h.batch = min(got.limit, max(h.batch, 2*len(got.items)))
-	}
-	h.fetchedAt, h.nextDue = time.Now(), time.Time{}
-	if got.nextRetry > 0 {
-		h.nextDue = h.fetchedAt.Add(got.nextRetry)
-	}
-	if m == head && len(got.items) == 1 && got.items[0].dueIn > 0 {
-		h.nextDue, got.items = h.fetchedAt.Add(got.items[0].dueIn), nil
-	}
-	h.moreDue = len(got.items) >= got.limit
-	h.byHand = slices.ContainsFunc(got.items, func(it *item) bool { return it.urgent })
-	for _, it := range got.items {
-		it.target = h.current
-		h.claimed[it.seq] = true
-		if it.isNew && m == anyDue {
-			h.after = max(h.after, it.seq)
+	if outside := targetOf(rules).outsideAccounts(one.got.Deliveries); outside != nil {
+		return func() error {
+			one.got.Deliveries, one.got.More = nil, true
+			return d.Tx(ctx, func(tx pgx.Tx) error {
+				if err := SkipOutside(ctx, tx, one.Lane, rules.Version, outside); err != nil {
+					return err
+				}
+				return Changed(ctx, tx, one.Lane) // one of them may have held its key up
+			})
 		}
 	}
-	h.ready = alternate(got.items)
-}
-
-// alternate mixes retries in among new deliveries, so that a backlog of one kind starves neither.
-func alternate(items []*item) []*item {
-	split := slices.IndexFunc(items, func(it *item) bool { return !it.isNew })
-	if split <= 0 {
-		return items
-	}
-	mixed := make([]*item, 0, len(items))
-	for i := range max(split, len(items)-split) {
-		if split+i < len(items) {
-			mixed = append(mixed, items[split+i])
-		}
-		if i < split {
-			mixed = append(mixed, items[i])
-		}
-	}
-	return mixed
-}
-
-// reloadTarget reads the subscription into h.current. Version is the lane's version from just before,
-// so the subscription is at least that new.
-func (h *holder) reloadTarget(ctx context.Context, version int64) error {
-	h.target.Store(nil)
-	route, err := h.cfg.Subscriptions.Route(ctx, h.id)
-	t := &target{Route: route, version: version, deleted: fault.Is(err, fault.NotFound)}
-	if err == nil {
-		t.endpoint, err = Endpoint(h.cfg.Sender, route)
-	}
-	if err != nil && !t.deleted {
-		return err
-	}
-	if h.state.adopt(route, h.current == nil) {
-		h.reports.disable = ""
-	}
-	h.reports.health = route.Health
-	h.current, h.moreDue, h.byHand = t, true, true
 	return nil
 }
 
-// dropReady forgets the deliveries that were fetched and not started. They are still in the queue,
-// where a later fetch finds them.
-func (h *holder) dropReady() {
-	for _, it := range h.ready {
-		h.unclaim(it)
+func (f *fetcher) answer(batch ...*fetch) {
+	for _, one := range batch {
+		if one.err != nil {
+			f.r.laneFailed(one.Lane, one.err)
+		}
 	}
-	if len(h.ready) > 0 {
-		h.ready, h.batch = nil, 0
-	}
-}
-
-func (h *holder) unclaim(it *item) {
-	delete(h.claimed, it.seq)
-	h.moreDue = true
-	if it.isNew {
-		h.after = min(h.after, it.seq-1)
-	}
+	f.r.tell(func(s *schedule.Scheduler, now time.Time) {
+		for _, one := range batch {
+			s.Fetched(now, one.Fetch, one.got)
+		}
+	})
 }

@@ -1,10 +1,7 @@
 package lane
 
 import (
-	"flag"
 	"fmt"
-	"log/slog"
-	"os"
 	"slices"
 	"sync"
 	"testing"
@@ -13,86 +10,72 @@ import (
 	"github.com/jackc/pgx/v5"
 	"pgregory.net/rapid"
 
-	"github.com/sealpost/sealpost/internal/testkit/pgtest"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/db"
+	"github.com/sealpost/sealpost/internal/testkit"
 )
 
-func TestMain(m *testing.M) {
-	must(0, flag.Set("rapid.seed", "20260325")) // -rapid.seed on the command line overrides it
-	must(0, flag.Set("rapid.nofailfile", "true"))
-	os.Exit(pgtest.Main(m))
-}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-const addLanes = `
-	WITH added AS (
-		INSERT INTO sealpost.subscriptions (id, space_id, url, events, description, metadata, headers, format, ordered,
-			max_in_flight, timeout_seconds, retry, old_secrets, status, health, created_at, updated_at, judged_since)
-		SELECT id, 1, '', '{}', '', '{}', '{}', '', false, 1, 1, '{}', '[]', 'active', 'healthy', now(), now(), now()
-		FROM generate_series(1, $1::int) id RETURNING id)
-	INSERT INTO sealpost.lanes (subscription_id) SELECT id FROM added`
-
-// believer is a job that took a lease, and may not know that it has lost it.
+// believer is a node that took a lease, and may not know that it has lost it.
 type believer struct {
-	grant
-	node    *leases
+	statements
+	schedule.Save
 	wakes   int64
 	fetched bool
+}
+
+// wake is a publish's part for one lane.
+func (s statements) wake(lane int64) *Wake {
+	var args db.Args
+	w := s.NewWake()
+	sql := `WITH one AS (SELECT) ` + w.SQL(&args, args.Add([]int64{lane})+`::bigint[]`) + ` TABLE woken`
+	testkit.Must(0, db.IndexQuery{SQL: sql}.Run(s.t.Context(), s.cfg.DB, func(rows pgx.Rows) error { return rows.Scan(w.Columns()...) }, args...))
+	return w
 }
 
 // The model runs the real statements in any order. Work is a count per lane, which only a fetch
 // under the valid lease takes away.
 func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 	const lanes = 2
-	d, ctx := pgtest.DB(t), t.Context()
-	must(d.Exec(ctx, addLanes, lanes))
-	nodes := []*leases{newLeases(d, slog.Default(), 1), newLeases(d, slog.Default(), 2)}
-	loader := newLoader(d, slog.Default(), false)
-	count := func(sql string, args ...any) int {
-		return must(pgx.CollectOneRow(must(d.Query(ctx, sql, args...)), pgx.RowTo[int]))
-	}
+	d, ctx := withLanes(t, lanes), t.Context()
+	nodes := []statements{newStatements(t, d, 1), newStatements(t, d, 2)}
+	sql := nodes[0]
 
 	rapid.Check(t, func(t *rapid.T) {
-		must(d.Exec(ctx, `DELETE FROM sealpost.river_job; UPDATE sealpost.lanes SET lease = NULL, holder = NULL, job_id = NULL, wake_at = NULL`))
+		sql.exec(`DELETE FROM sealpost.river_job; UPDATE sealpost.lanes SET lease = NULL, holder = NULL, job_id = NULL, wake_at = NULL`)
 		work := map[int64]int{}
 		faulted := map[int64]bool{} // a job or holder was lost or gave up, so the sweep may be needed
 		var believers []*believer
 
 		takeJob := func() (id int64, ok bool) {
-			taken := must(pgx.CollectRows(must(d.Query(ctx, `UPDATE sealpost.river_job SET state = 'running'
-				WHERE id = (SELECT min(id) FROM sealpost.river_job WHERE state = 'available') RETURNING (args->'id')::bigint`)), pgx.RowTo[int64]))
-			if len(taken) == 0 {
-				return 0, false
-			}
-			return taken[0], true
+			id = int64(sql.count(`WITH taken AS (
+				UPDATE sealpost.river_job SET state = 'running' WHERE id = (SELECT min(id) FROM sealpost.river_job WHERE state = 'available')
+				RETURNING (args->'id')::bigint AS id) SELECT coalesce(min(id), 0) FROM taken`))
+			return id, id != 0
 		}
-		acquire := func(node *leases, id int64) {
-			if g := must(node.acquire(id)); g.lease != 0 {
-				believers = append(believers, &believer{grant: g, node: node})
+		believe := func(node statements, id, lease int64) {
+			if lease != 0 && !slices.ContainsFunc(believers, func(b *believer) bool { return b.Lease == lease && b.statements == node }) {
+				believers = append(believers, &believer{statements: node, Save: schedule.Save{Lane: id, Lease: lease}})
 			}
+		}
+		take := func(node statements, id int64) {
+			believe(node, id, node.fetch(schedule.Fetch{Lane: id, Take: true}).Lease)
 		}
 		drop := func(b *believer) { believers = slices.DeleteFunc(believers, func(o *believer) bool { return o == b }) }
 		fetch := func(b *believer) {
-			got := must(loader.load(anyDue, load{id: b.id}))
-			if got.lease != b.lease {
+			if got := b.fetch(schedule.Fetch{Lane: b.Lane}); got.Lease != b.Lease {
 				drop(b)
-				return
+			} else {
+				b.wakes, b.fetched, work[b.Lane] = got.Wakes, true, 0
 			}
-			b.wakes, b.fetched, work[b.id] = got.counters.wakes, true, 0
 		}
 		letGo := func(b *believer, force bool) {
-			if b.fetched && must(b.node.release(release{grant: b.grant, wakes: b.wakes, force: force})) {
-				faulted[b.id] = force
+			if b.fetched && b.release(schedule.Release{Save: b.Save, Wakes: b.wakes, Force: force, Empty: true}) {
+				faulted[b.Lane] = force
 				drop(b)
 			}
 		}
 		passTime := func(id int64) {
-			must(d.Exec(ctx, `UPDATE sealpost.lanes SET wake_at = wake_at - interval '1 minute' WHERE subscription_id = $1`, id))
+			sql.exec(`UPDATE sealpost.lanes SET wake_at = wake_at - interval '1 minute' WHERE subscription_id = $1`, id)
 		}
 		anyLane, anyNode := rapid.Int64Range(1, lanes), rapid.SampledFrom(nodes)
 		withBeliever := func(act func(*believer)) func(*rapid.T) {
@@ -107,15 +90,24 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"publish": func(t *rapid.T) {
 				id := anyLane.Draw(t, "lane")
-				must(d.Exec(ctx, `SELECT sealpost.wake_lanes($1, false, 1)`, []int64{id}))
+				sql.exec(`SELECT sealpost.wake_lanes($1, false, 0)`, []int64{id})
+				work[id]++
+			},
+			"publish and take": func(t *rapid.T) {
+				id, node := anyLane.Draw(t, "lane"), anyNode.Draw(t, "node")
+				if w := node.wake(id); w.lanes != nil {
+					if believe(node, id, w.leases[0]); w.states[0] != nil && work[id] > 0 {
+						t.Fatalf("lane %d has work, and passes for empty", id)
+					}
+				}
 				work[id]++
 			},
 			"run a job": func(t *rapid.T) {
 				if id, ok := takeJob(); ok {
-					acquire(anyNode.Draw(t, "node"), id)
+					take(anyNode.Draw(t, "node"), id)
 				}
 			},
-			"run a stray job": func(t *rapid.T) { acquire(anyNode.Draw(t, "node"), anyLane.Draw(t, "lane")) },
+			"run a stray job": func(t *rapid.T) { take(anyNode.Draw(t, "node"), anyLane.Draw(t, "lane")) },
 			"lose a job": func(*rapid.T) {
 				if id, ok := takeJob(); ok {
 					faulted[id] = true
@@ -125,20 +117,19 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 			"release": withBeliever(func(b *believer) { letGo(b, false) }),
 			"yield":   withBeliever(func(b *believer) { letGo(b, true) }),
 			"die":     withBeliever(drop),
-			"expire": func(t *rapid.T) {
-				passTime(anyLane.Draw(t, "lane"))
-			},
-			"sweep": func(t *rapid.T) { must(anyNode.Draw(t, "node").sweep(ctx)) },
+			"hand on": func(t *rapid.T) { handOn(ctx, d, anyNode.Draw(t, "node").node.Load()) },
+			"expire":  func(t *rapid.T) { passTime(anyLane.Draw(t, "lane")) },
+			"sweep":   func(t *rapid.T) { anyNode.Draw(t, "node").sweep() },
 			"": func(t *rapid.T) {
 				valid := map[int64]int{}
 				for _, b := range believers {
-					valid[b.id] += count(`SELECT count(*) FROM sealpost.lanes WHERE lease = $1`, b.lease)
+					valid[b.Lane] += sql.count(`SELECT count(*) FROM sealpost.lanes WHERE lease = $1`, b.Lease)
 				}
 				for id := int64(1); id <= lanes; id++ {
 					if valid[id] > 1 {
 						t.Fatalf("lane %d has %d holders", id, valid[id])
 					}
-					if work[id] > 0 && count(`SELECT count(*) FROM sealpost.lanes WHERE subscription_id = $1 AND wake_at IS NOT NULL
+					if work[id] > 0 && sql.count(`SELECT count(*) FROM sealpost.lanes WHERE subscription_id = $1 AND wake_at IS NOT NULL
 						AND ($2 OR lease IS NOT NULL OR job_id IN (SELECT id FROM sealpost.river_job WHERE state = 'available'))`, id, faulted[id]) == 0 {
 						t.Fatalf("lane %d has work, and no holder or job", id)
 					}
@@ -151,9 +142,9 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 		for id := range work {
 			passTime(id)
 		}
-		must(nodes[0].sweep(ctx))
+		nodes[0].sweep()
 		for id, ok := takeJob(); ok; id, ok = takeJob() {
-			acquire(nodes[0], id)
+			take(nodes[0], id)
 		}
 		for _, b := range slices.Clone(believers) {
 			fetch(b)
@@ -166,47 +157,64 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 	})
 }
 
-func TestOfManyJobsAtOnceOneGetsTheLeaseAndOnlyItCanRenew(t *testing.T) {
-	d, ctx := pgtest.DB(t), t.Context()
-	must(d.Exec(ctx, addLanes, 1))
-	nodes := []*leases{newLeases(d, slog.Default(), 1), newLeases(d, slog.Default(), 2)}
-	grants := make([]grant, 40)
+func TestOfManyNodesAtOnceOneGetsTheLeaseAndOnlyItCanRenew(t *testing.T) {
+	d := withLanes(t, 1)
+	leases := make([]int64, 40)
 	var wg sync.WaitGroup
-	for i := range grants {
-		wg.Go(func() { grants[i] = must(nodes[i%2].acquire(1)) })
+	for i := range leases {
+		wg.Go(func() {
+			if node := newStatements(t, d, int64(i+1)); i%2 == 0 {
+				leases[i] = node.fetch(schedule.Fetch{Lane: 1, Take: true}).Lease
+			} else if w := node.wake(1); w.lanes != nil {
+				leases[i] = w.leases[0]
+			}
+		})
 	}
 	wg.Wait()
-	if grants = slices.DeleteFunc(grants, func(g grant) bool { return g.lease == 0 }); len(grants) != 1 {
-		t.Fatalf("%d jobs got the lease", len(grants))
+	if leases = slices.DeleteFunc(leases, func(lease int64) bool { return lease == 0 }); len(leases) != 1 {
+		t.Fatalf("%d nodes got the lease", len(leases))
 	}
 
-	first := grants[0]
-	first.state.Failures = 7
-	renewals := func() int { return len(must(nodes[0].renew(ctx, []grant{first}))) }
-	must(nodes[1].sweep(ctx))
-	before := renewals()
-	must(d.Exec(ctx, `UPDATE sealpost.lanes SET wake_at = now()`))
-	must(nodes[1].sweep(ctx))
-	second := must(nodes[1].acquire(1))
-	released := must(nodes[0].release(release{grant: first, force: true}))
-	if got := fmt.Sprint(before, renewals(), released, second.state.Failures); got != "1 0 false 7" {
-		t.Errorf("renewed before, renewed after, released, state handed on: %s", got)
-	}
+	node, first := newStatements(t, d, 99), schedule.Save{Lane: 1, Lease: leases[0], State: schedule.State{Failures: 7}}
+	node.sweep()
+	before := node.save(first)
+	node.exec(`UPDATE sealpost.lanes SET wake_at = now()`)
+	node.sweep()
+	node.fetch(schedule.Fetch{Lane: 1, Take: true})
+	got := fmt.Sprint(before, node.save(first), node.release(schedule.Release{Save: first, Force: true}),
+		node.count(`SELECT (state->'failures')::int FROM sealpost.lanes WHERE holder = 99 AND state ? 'started_at'`))
+	testkit.Equal(t, "renewed before, renewed after, released, state handed on", got, "true false false 7")
+}
+
+func TestTheLeaseOfANodeWithARowOutlastsItsTimeAndAStepOfTheClock(t *testing.T) {
+	d := withLanes(t, 1)
+	holder, other := newStatements(t, d, 1), newStatements(t, d, 2)
+	holder.exec(`INSERT INTO sealpost.nodes (id) VALUES (1)`)
+	holder.wake(1)
+	held := func() int { return holder.count(`SELECT count(*) FROM sealpost.lanes WHERE holder = 1`) }
+	const sweepOfFormat1 = `SELECT sealpost.enqueue_lanes('{1}')`
+
+	holder.exec(`UPDATE sealpost.lanes SET wake_at = now() - interval '1 hour'`)
+	holder.exec(sweepOfFormat1)
+	testkit.Equal(t, "held after a sweep of format 1", held(), 1)
+	holder.exec(`UPDATE sealpost.nodes SET seen_at = now() - interval '1 hour'`)
+	testkit.Equal(t, "overdue for the other node and for the holder", fmt.Sprint(other.sweep(), holder.sweep()), "[] [1]")
+	testkit.Equal(t, "held after the step", held(), 1)
+	holder.exec(sweepOfFormat1)
+	testkit.Equal(t, "held once only nodes of format 1 are left", held(), 0)
 }
 
 func TestWakeUpsAndSweepsPileUpNoJobs(t *testing.T) {
-	d, ctx := pgtest.DB(t), t.Context()
-	must(d.Exec(ctx, addLanes, 1))
-	node := newLeases(d, slog.Default(), 1)
-	g := must(node.acquire(1))
-	g.state.LastDuration = time.Minute
-	must(node.release(release{grant: g}))
+	d, ctx := withLanes(t, 1), t.Context()
+	node := newStatements(t, d, 1)
+	lease := node.fetch(schedule.Fetch{Lane: 1, Take: true}).Lease
+	node.release(schedule.Release{Save: schedule.Save{Lane: 1, Lease: lease, State: schedule.State{LastDuration: time.Minute}}})
 	for range 5 {
-		must(0, Changed(ctx, d, 1))
-		must(d.Exec(ctx, `UPDATE sealpost.lanes SET wake_at = now()`))
-		must(node.sweep(ctx))
+		testkit.Must(0, Changed(ctx, d, 1))
+		node.exec(`UPDATE sealpost.lanes SET wake_at = now()`)
+		node.sweep()
 	}
-	queues := must(pgx.CollectRows(must(d.Query(ctx, `SELECT queue FROM sealpost.river_job`)), pgx.RowTo[string]))
+	queues := testkit.Must(pgx.CollectRows(testkit.Must(d.Query(ctx, `SELECT queue FROM sealpost.river_job`)), pgx.RowTo[string]))
 	if !slices.Equal(queues, []string{SlowQueue}) {
 		t.Errorf("jobs: %v", queues)
 	}

@@ -1,72 +1,67 @@
 package lane
 
 import (
-	"context"
-	"log/slog"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/clock"
-	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
-// The recorder lets results gather for this long between statements, because a commit costs as much as
-// dozens of rows. A result that blocks its lane ends the wait.
-const gatherFor = 10 * time.Millisecond
+const (
+	// The recorder lets results gather for this long between statements, because a commit costs as much
+	// as dozens of rows. A result that its lane waits for ends the wait.
+	gatherFor = 10 * time.Millisecond
+	// rewriteAfter is its pause during an outage of the database.
+	rewriteAfter = 300 * time.Millisecond
+)
 
-// result is an attempt on its way into the log.
-type result struct {
-	attempt.Result
-	item       *item
-	holder     *holder
-	socket     *socketClaim
-	status     string
-	wait       time.Duration
-	blocksLane bool // its lane starts nothing until it is logged
-	disables   bool
-	// withdrawn means that the request was not sent because the subscription changed first.
-	withdrawn bool
-	panicked  bool
-	applied   bool
+// logged is what logging an attempt has found out.
+type logged struct {
+	applied bool
+	// lease and version are those of the lane's row.
+	lease, version int64
 }
 
 // recorder logs the attempts of all lanes on this node, many in one statement.
 type recorder struct {
-	db     *db.DB
-	logger *slog.Logger
-	group  group.Group[*result]
+	r       *Runner
+	results group.Group[*work]
 	// timeouts logs the slow failures. They come in bursts, which must not delay the other results.
-	timeouts group.Group[*result]
+	timeouts group.Group[*work]
 	flush    chan struct{}
-	ctx      context.Context
-	stop     context.CancelFunc
-	stopped  <-chan struct{}
 }
 
-func newRecorder(d *db.DB, logger *slog.Logger) *recorder {
-	rec := &recorder{db: d, logger: logger, flush: make(chan struct{}, 1)}
-	rec.ctx, rec.stop = context.WithCancel(context.Background())
-	rec.stopped = rec.ctx.Done()
-	rec.group.Limit, rec.group.Run = 1000, rec.recordAndGather
-	rec.timeouts.Limit, rec.timeouts.Run, rec.timeouts.Gentle = gentleBatch, rec.record, true
+func newRecorder(r *Runner) *recorder {
+	rec := &recorder{r: r, flush: make(chan struct{}, 1)}
+	record := shared(r, rec.writeThroughOutage, rec.recorded)
+	rec.timeouts.Limit, rec.timeouts.Gentle, rec.timeouts.Run = gentleBatch, true, record
+	rec.results.Limit, rec.results.Run = 1000, func(batch []*work) {
+		start := time.Now()
+		if record(batch); len(batch) < rec.results.Limit {
+			select {
+			case <-rec.flush:
+			case <-time.After(gatherFor - time.Since(start)):
+			}
+		}
+	}
 	return rec
 }
 
-func (rec *recorder) add(r *result) {
-	if r.Duration > slowAnswer && !r.Succeeded() {
-		rec.timeouts.Add(r)
+// Record implements schedule.World.
+func (rec *recorder) Record(a *schedule.Attempt) {
+	if a.Duration >= schedule.SlowAnswer && a.Status != Succeeded {
+		rec.timeouts.Add(workOf(a))
 		return
 	}
-	blocksLane := r.blocksLane
-	rec.group.Add(r)
-	if blocksLane {
+	if rec.results.Add(workOf(a)); a.Hurry {
 		select {
 		case rec.flush <- struct{}{}:
 		default:
@@ -74,60 +69,44 @@ func (rec *recorder) add(r *result) {
 	}
 }
 
-func (rec *recorder) record(batch []*result) {
-	rec.writeWithRetries(batch)
-	for _, r := range batch {
-		r.holder.inbox.put(func(m *mail) { m.logged = append(m.logged, r) })
-	}
-}
-
-func (rec *recorder) recordAndGather(batch []*result) {
-	start := time.Now()
-	rec.record(batch)
-	if len(batch) < rec.group.Limit {
-		select {
-		case <-rec.flush:
-		case <-time.After(gatherFor - time.Since(start)):
-		}
-	}
-}
-
-// writeWithRetries logs a batch, and keeps trying through a database outage: the requests have been
-// made, and must not be made again only because the database is away. Writing twice is harmless. After
-// any other error it splits the batch, so that only the result at fault goes unlogged.
-func (rec *recorder) writeWithRetries(batch []*result) {
+// writeThroughOutage logs a batch, and keeps trying while the database is away: the requests have been
+// made, and must not be made again only for that. Writing twice is harmless.
+func (rec *recorder) writeThroughOutage(batch []*work) error {
 	for {
-		err := contain.Run(rec.logger, "logging attempts", func() error { return rec.write(batch) })
-		switch {
-		case err == nil:
-			return
-		case isTransient(err):
-			if !clock.Sleep(rec.ctx, retryAfterFault) {
-				return
-			}
-		case len(batch) > 1:
-			rec.writeWithRetries(batch[:len(batch)/2])
-			batch = batch[len(batch)/2:]
-		default:
-			h := batch[0].holder
-			rec.logger.Error("cannot log an attempt; its delivery stays pending", "webhook_id", h.webhookID(), "error", err)
-			h.interrupt()
-			return
+		if err := rec.write(batch); err == nil || !isTransient(err) || !clock.Sleep(rec.r.ctx, rewriteAfter) {
+			return err
 		}
 	}
 }
 
-// These are parts of both statements below. A result is written only if its holder still has the lease,
+func (rec *recorder) recorded(batch []*work, err error) {
+	if err != nil {
+		rec.r.laneFailed(batch[0].Lane, fmt.Errorf("log an attempt, whose delivery stays pending: %w", err))
+	}
+	rec.r.tell(func(s *schedule.Scheduler, now time.Time) {
+		for _, w := range batch {
+			if err != nil {
+				w.logged.lease = 0
+			}
+			s.Recorded(now, w.Attempt, w.logged.lease, w.logged.version)
+		}
+	})
+}
+
+// These are parts of both statements below. A result is written only under the lease that it was sent under,
 // and only to a delivery that does not have that attempt yet.
 const (
 	fenced = `
-	WITH result AS MATERIALIZED (
+	WITH held AS MATERIALIZED (
+		SELECT array_agg(lease) AS leases, array_agg(version) AS versions
+		FROM sealpost.lanes WHERE subscription_id = ANY ($3::bigint[]) AND lease IS NOT NULL),
+	result AS MATERIALIZED (
 		SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::uuid[], $5::int[], $6::text[], $7::bigint[],
 			$8::boolean[], $9::timestamptz[], $10::int[], $11::int[], $12::boolean[], $13::boolean[], $14::bytea[],
 			$15::bytea[], $16::text[], $17::text[]) WITH ORDINALITY
 			r (lease, space_id, subscription_id, event_id, number, status, wait, was_urgent, started_at, duration_ms,
 				response_status, truncated, raw, headers, body, error_code, error_message, ordinal)
-		WHERE lease = ANY (ARRAY(SELECT lease FROM sealpost.lanes WHERE subscription_id = ANY ($3::bigint[])))),`
+		WHERE lease = ANY ((SELECT leases FROM held)::bigint[])),`
 	resultMatchesRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
 		AND d.attempt_count = r.number - 1`
 	logAttempts = `
@@ -137,7 +116,7 @@ const (
 		SELECT space_id, event_id, subscription_id, number, started_at, duration_ms,
 			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, '')
 		FROM applied)
-	SELECT ARRAY(SELECT ordinal FROM applied)`
+	SELECT ARRAY(SELECT ordinal FROM applied), leases, versions FROM held`
 )
 
 // recordPending logs attempts whose deliveries are in the queue. A finished delivery moves to
@@ -169,52 +148,56 @@ var recordSkipped = db.IndexQuery{SQL: fenced + `
 			status = CASE WHEN r.status = 'pending' THEN d.status ELSE r.status END
 		FROM result r WHERE ` + resultMatchesRow + ` RETURNING r.*),` + logAttempts}
 
-func (rec *recorder) write(batch []*result) error {
-	ctx := rec.ctx
+func (rec *recorder) write(batch []*work) error {
+	ctx, d := rec.r.ctx, rec.r.cfg.DB
+	unapplied := func() []*work {
+		return slices.DeleteFunc(slices.Clone(batch), func(w *work) bool { return w.logged.applied })
+	}
 	for _, statement := range []db.IndexQuery{recordPending, recordSkipped} {
-		var rest []*result
-		for _, r := range batch {
-			if !r.applied {
-				rest = append(rest, r)
-			}
-		}
-		if rest == nil {
+		rest := unapplied()
+		if len(rest) == 0 {
 			return nil
 		}
-		var ordinals []int64
-		if err := statement.Run(ctx, rec.db, func(rows pgx.Rows) error { return rows.Scan(&ordinals) }, columns(rest)...); err != nil {
+		var ordinals, leases, versions []int64
+		scan := func(rows pgx.Rows) error { return rows.Scan(&ordinals, &leases, &versions) }
+		if err := statement.Run(ctx, d, scan, columns(rest)...); err != nil {
 			return err
 		}
+		for _, w := range rest {
+			if w.logged = (logged{}); slices.Contains(leases, w.Lease) {
+				w.logged = logged{lease: w.Lease, version: versions[slices.Index(leases, w.Lease)]}
+			}
+		}
 		for _, ordinal := range ordinals {
-			rest[ordinal-1].applied = true
+			rest[ordinal-1].logged.applied = true
 		}
 	}
-	if !slices.ContainsFunc(batch, func(r *result) bool { return !r.applied }) {
+	if len(unapplied()) == 0 {
 		return nil
 	}
 	// Some results changed no row. An earlier try may have written them in a commit that has not
 	// reached the standby, and an ordered lane must not go on until it has.
-	return rec.db.Confirm(ctx)
+	return d.Confirm(ctx)
 }
 
-func columns(batch []*result) []any {
+func columns(batch []*work) []any {
 	return []any{
-		db.Column(batch, func(r *result) int64 { return r.holder.lease }),
-		db.Column(batch, func(r *result) int64 { return r.item.target.Space.ID }),
-		db.Column(batch, func(r *result) int64 { return r.holder.id }),
-		db.Column(batch, func(r *result) ids.Long { return r.item.ID }),
-		db.Column(batch, func(r *result) int32 { return int32(r.item.attemptCount + 1) }),
-		db.Column(batch, func(r *result) string { return r.status }),
-		db.Column(batch, func(r *result) int64 { return time.Until(r.StartedAt.Add(r.Duration + r.wait)).Microseconds() }),
-		db.Column(batch, func(r *result) bool { return r.item.urgent }),
-		db.Column(batch, func(r *result) time.Time { return clock.Wall(r.StartedAt) }),
-		db.Column(batch, func(r *result) int32 { return int32(r.Duration.Milliseconds()) }),
-		db.Column(batch, func(r *result) int32 { return int32(r.Status) }),
-		db.Column(batch, func(r *result) bool { return r.Truncated }),
-		db.Column(batch, func(r *result) bool { return r.item.Format == outgoing.Raw }),
-		db.Column(batch, func(r *result) []byte { return r.Headers }),
-		db.Column(batch, func(r *result) []byte { return r.Body }),
-		db.Column(batch, func(r *result) string { return r.ErrorCode }),
-		db.Column(batch, func(r *result) string { return r.ErrorMessage }),
+		db.Column(batch, func(w *work) int64 { return w.Lease }),
+		db.Column(batch, func(w *work) int64 { return w.target.Space.ID }),
+		db.Column(batch, func(w *work) int64 { return w.Lane }),
+		db.Column(batch, func(w *work) ids.Long { return w.item.ID }),
+		db.Column(batch, func(w *work) int32 { return int32(w.item.attemptCount + 1) }),
+		db.Column(batch, func(w *work) string { return w.Status }),
+		db.Column(batch, func(w *work) int64 { return time.Until(w.result.StartedAt.Add(w.Duration + w.wait)).Microseconds() }),
+		db.Column(batch, func(w *work) bool { return w.Urgent }),
+		db.Column(batch, func(w *work) time.Time { return clock.Wall(w.result.StartedAt) }),
+		db.Column(batch, func(w *work) int32 { return int32(w.Duration.Milliseconds()) }),
+		db.Column(batch, func(w *work) int32 { return int32(w.result.Status) }),
+		db.Column(batch, func(w *work) bool { return w.result.Truncated }),
+		db.Column(batch, func(w *work) bool { return w.item.Format == outgoing.Raw }),
+		db.Column(batch, func(w *work) []byte { return w.result.Headers }),
+		db.Column(batch, func(w *work) []byte { return w.result.Body }),
+		db.Column(batch, func(w *work) string { return w.result.ErrorCode }),
+		db.Column(batch, func(w *work) string { return w.result.ErrorMessage }),
 	}
 }

@@ -1,53 +1,55 @@
-// Package lane sends a subscription's deliveries. Each subscription has one lane, and a lane has at
-// most one holder across all nodes: the job that has the lane's lease. The in-flight cap, the rate
-// limit, ordering and the circuit breaker are therefore plain code in one goroutine.
+// Package lane sends subscriptions' deliveries. Package schedule decides what to do, and this package
+// does it: with the database, with receivers and with the clock.
 //
-// holder.go is that goroutine's loop, and runner.go has what a node's holders share. A holder takes the
-// lease (lease.go), fetches the deliveries that are due (fetch.go, with its SQL in load.go), makes the
-// attempts (send.go), judges their results (state.go) and logs them (record.go). When the
-// subscription's health changes, the holder stores that and raises an alert (report.go).
+// runner.go ties the two together. A lane's deliveries come from the publish that stored them (offer.go)
+// or are read from the queue (fetch.go). An attempt is made (send.go), judged (judge.go) and logged
+// (record.go). When a subscription's health changes, that is stored and raises an alert (report.go).
 //
-// target.go is the holder's copy of the subscription. changes.go tells lanes that their subscription
-// has changed, and skip.go takes out of the queue what must not be sent any more. budget.go and body.go
-// share a node's sockets and memory between its lanes.
+// lease.go saves and releases lanes, and sweep.go gives a job to those whose time has come. node.go
+// shows that this node is alive and takes over from dead ones, and listen.go hears of wake-ups from
+// other nodes. target.go is a lane's copy of its subscription, changes.go tells lanes that it has
+// changed, and skip.go takes out of the queue what must not be sent any more. body.go shares a node's
+// memory between large payloads.
 package lane
 
 import (
 	"context"
+	"errors"
 	"log/slog"
-	"maps"
-	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
-	"github.com/sealpost/sealpost/internal/clock"
-	"github.com/sealpost/sealpost/internal/contain"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
 // The River queues, named also in sealpost.enqueue_lanes. Lanes of slow or failing receivers have
-// their own, so that they cannot take every worker.
+// their own, so that the others do not queue behind them.
 const (
 	Queue     = "lanes"
 	SlowQueue = "slow_lanes"
 )
 
+// A delivery's status.
 const (
-	sweepEvery = time.Second
-	// After a database outage the sweep waits this long, so that holders can renew their leases before
-	// it ends them.
-	sweepGrace = 3 * time.Second
-	// A node that cannot listen for notifications reads the counters of its lanes this often instead.
-	pollEvery = 50 * time.Millisecond
+	Pending   = schedule.Pending
+	Succeeded = schedule.Succeeded
+	Failed    = schedule.Failed
+	Skipped   = schedule.Skipped
+)
+
+// How long a lane rests after a fault that will not pass in a moment.
+const (
+	// pauseAfterOwnFault is for one that the operator must mend, such as a proxy that is down.
+	pauseAfterOwnFault = 2 * time.Second
+	// pauseAfterError is for one that is logged as an error.
+	pauseAfterError = 5 * time.Second
 )
 
 // Config is what a Runner needs. Every field is required.
@@ -57,12 +59,7 @@ type Config struct {
 	Sender        *attempt.Sender
 	Logger        *slog.Logger
 	Tracer        trace.Tracer
-	// Node is a number that no other running node has.
-	Node int64
-	// Workers is the number of lanes that this node holds at once in each queue.
-	Workers int
-	// Sockets bounds the attempts in flight on this node, beyond each lane's first.
-	Sockets int
+	Limits        schedule.Config
 	// Alert publishes one of Sealpost's own events as part of tx.
 	Alert func(ctx context.Context, tx db.Querier, event string, data any) error
 	// Observe is told of each attempt that has ended, interrupted ones too.
@@ -71,194 +68,154 @@ type Config struct {
 
 // Runner holds lanes on one node.
 type Runner struct {
-	cfg                Config
-	leases             *leases
-	loader, slowLoader *loader
-	recorder           *recorder
-	sockets            *budget
-	bodies             *bodies
-	stopping           chan struct{}
-	inFlight           atomic.Int64
-	held               [2]atomic.Int64 // in Queue and in SlowQueue
+	cfg      Config
+	fetcher  *fetcher
+	senders  *senders
+	recorder *recorder
+	reporter *reporter
+	leases   *leases
+	bodies   *bodies
+	// node is this node's number, or 0 before Start. It changes if the node was taken for dead.
+	node atomic.Int64
+	// trustedUntil is the time that the scheduler was last given, for those who do not hold mu.
+	trustedUntil atomic.Pointer[time.Time]
 
-	mu      sync.RWMutex
-	holders map[int64]*holder
+	// ctx ends when the Runner is closed, and stopping when it is drained.
+	ctx        context.Context
+	close      context.CancelFunc
+	stopping   chan struct{}
+	background sync.WaitGroup
+
+	// mu guards the scheduler. Whichever goroutine has news runs it, so nothing waits for a hand-over.
+	mu        sync.Mutex
+	scheduler *schedule.Scheduler
+	timer     *time.Timer
+	timerAt   time.Time // zero while the timer is not set
+	// drained is closed once no lane is left. It is nil before Drain, and again after that.
+	drained chan struct{}
+	pulse   pulse
 }
 
-// NewRunner returns a Runner. Call Run beside the jobs that call Hold.
+// NewRunner returns a Runner that does nothing until Start.
 func NewRunner(cfg Config) *Runner {
-	return &Runner{
-		cfg:        cfg,
-		leases:     newLeases(cfg.DB, cfg.Logger, cfg.Node),
-		loader:     newLoader(cfg.DB, cfg.Logger, false),
-		slowLoader: newLoader(cfg.DB, cfg.Logger, true),
-		recorder:   newRecorder(cfg.DB, cfg.Logger),
-		sockets:    newBudget(cfg.Sockets),
-		bodies:     newBodies(cfg.DB),
-		stopping:   make(chan struct{}),
-		holders:    map[int64]*holder{},
+	r := &Runner{cfg: cfg, stopping: make(chan struct{})}
+	r.bodies = newBodies(cfg.DB, r.stopping)
+	r.ctx, r.close = context.WithCancel(context.Background())
+	r.fetcher, r.senders, r.recorder, r.reporter, r.leases = newFetcher(r), newSenders(r), newRecorder(r), newReporter(r), newLeases(r)
+	r.scheduler = schedule.New(world{r.fetcher, r.senders, r.recorder, r.reporter, r.leases}, cfg.Limits)
+	return r
+}
+
+// world is the scheduler's World. Each of its parts does one kind of request.
+type world struct {
+	*fetcher
+	*senders
+	*recorder
+	*reporter
+	*leases
+}
+
+// tell gives the scheduler some news, and then sets the timer for what it wants to do next.
+func (r *Runner) tell(news func(s *schedule.Scheduler, now time.Time)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	news(r.scheduler, now)
+	if next := r.scheduler.Next(); !next.IsZero() && (r.timerAt.IsZero() || next.Before(r.timerAt)) && r.ctx.Err() == nil {
+		if r.timerAt = next; r.timer == nil {
+			r.timer = time.AfterFunc(next.Sub(now), r.tick)
+		} else {
+			r.timer.Reset(next.Sub(now))
+		}
+	}
+	if r.drained != nil && r.scheduler.Held() == 0 {
+		close(r.drained)
+		r.drained = nil
 	}
 }
 
-// Hold is the work of a lane's job: it takes the lease, sends what is due and releases the lease. It
-// returns at once if the lane has a holder already, because that holder has been woken for the same
-// work. Cancelling ctx interrupts the attempts.
-func (r *Runner) Hold(ctx context.Context, id int64, queue string) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil { // the lease runs out, and the sweep gives the lane a new job
-			err = contain.Caught(r.cfg.Logger.With("webhook_id", ids.Subscription(id)), "a lane", cause)
-		}
-	}()
-	asked := time.Now()
-	grant, err := r.leases.acquire(id)
-	if err != nil || grant.lease == 0 {
+func (r *Runner) tick() {
+	r.tell(func(s *schedule.Scheduler, now time.Time) {
+		r.timerAt = time.Time{}
+		s.Tick(now)
+	})
+}
+
+// Start enters this node among those that send, and begins its work. Ctx bounds only the start.
+func (r *Runner) Start(ctx context.Context) error {
+	if err := r.join(ctx); err != nil {
 		return err
 	}
-	h := newHolder(ctx, r, grant, queue == SlowQueue)
-	h.extend(asked)
-
-	r.mu.Lock()
-	r.holders[id] = h // may replace one that lost its lease and is winding down
-	r.mu.Unlock()
-	h.heldInQueue().Add(1)
-	defer func() {
-		h.heldInQueue().Add(-1)
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		if r.holders[id] == h {
-			delete(r.holders, id)
-		}
-	}()
-	return h.run(ctx)
+	r.background.Go(r.keepBeating)
+	r.background.Go(r.keepSweeping)
+	r.background.Go(r.keepListening)
+	return nil
 }
 
-// Wake tells the holders of these lanes that they have new deliveries. It ignores lanes that this node
-// does not hold.
-func (r *Runner) Wake(ids []int64) {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	for _, id := range ids {
-		if h := r.holders[id]; h != nil {
-			h.inbox.put(func(m *mail) { m.woken = true })
-		}
+// Take is the work of a lane's job: it hands the lane to this node, and returns at once. It reports
+// false if the node is stopping, and another must do the job.
+func (r *Runner) Take(id int64) bool {
+	if r.isStopping() {
+		return false
+	}
+	r.tell(func(s *schedule.Scheduler, now time.Time) { s.Take(now, id) })
+	return true
+}
+
+func (r *Runner) isStopping() bool {
+	select {
+	case <-r.stopping:
+		return true
+	default:
+		return false
 	}
 }
 
-// Drain makes every holder finish its attempts, log them and release. Call it once.
-func (r *Runner) Drain() { close(r.stopping) }
+// Drain makes every lane finish its attempts, log them and release its lease. The channel is closed once
+// that is done. Call it once.
+func (r *Runner) Drain() <-chan struct{} {
+	drained := make(chan struct{})
+	close(r.stopping)
+	r.tell(func(s *schedule.Scheduler, now time.Time) {
+		r.drained = drained
+		s.Stop(now)
+	})
+	return drained
+}
+
+// Abort interrupts the attempts in flight.
+func (r *Runner) Abort() { r.tell((*schedule.Scheduler).Abort) }
+
+// Close ends the node's work and hands on any lanes that are left. Call Drain first.
+func (r *Runner) Close(ctx context.Context) {
+	r.close()
+	r.tell(func(*schedule.Scheduler, time.Time) {
+		if r.timer != nil {
+			r.timer.Stop()
+		}
+	})
+	r.background.Wait()
+	r.leave(ctx)
+}
 
 // Held returns the number of lanes that this node holds.
-func (r *Runner) Held() int64 { return r.held[0].Load() + r.held[1].Load() }
+func (r *Runner) Held() int64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return int64(r.scheduler.Held())
+}
 
 // InFlight returns the number of attempts under way.
-func (r *Runner) InFlight() int64 { return r.inFlight.Load() }
+func (r *Runner) InFlight() int64 { return r.senders.inFlight.Load() }
 
-// Run renews this node's leases, passes wake-ups on to its holders and sweeps, until ctx ends.
-func (r *Runner) Run(ctx context.Context) {
-	var wg sync.WaitGroup
-	wg.Go(func() { r.keepRenewing(ctx) })
-	wg.Go(func() { r.keepSweeping(ctx) })
-	if !r.cfg.DB.CanListen() {
-		for clock.Sleep(ctx, pollEvery) {
-			r.poll(ctx)
-		}
-	} else {
-		r.cfg.DB.Listen(ctx, "sealpost.node_"+strconv.FormatInt(r.cfg.Node, 10), func(payload string) {
-			r.notified(ctx, payload)
-		})
-	}
-	wg.Wait()
-	r.recorder.stop()
-}
-
-// notified handles a notification from sealpost.wake_lanes. The payload is a lane's id, followed by "!"
-// if the holder must read its subscription again.
-func (r *Runner) notified(ctx context.Context, payload string) {
-	number, changed := strings.CutSuffix(payload, "!")
-	id, err := strconv.ParseInt(number, 10, 64)
-	if err != nil { // the listener has just connected, and may have missed notifications
-		r.poll(ctx)
+// laneFailed logs an error that keeps a lane from going on, and lets the lane rest. An outage of the
+// database needs neither: the sweep logs it once for the node.
+func (r *Runner) laneFailed(id int64, err error) {
+	if isTransient(err) {
 		return
 	}
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	if h := r.holders[id]; h != nil {
-		h.inbox.put(func(m *mail) { m.woken, m.changed = true, m.changed || changed })
-	}
+	r.cfg.Logger.Error("a lane cannot go on, and will try again", "webhook_id", ids.Subscription(id), "error", err)
+	r.tell(func(s *schedule.Scheduler, now time.Time) { s.Pause(now, id, pauseAfterError) })
 }
 
-func (r *Runner) snapshot() map[int64]*holder {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	return maps.Clone(r.holders)
-}
-
-var readCounters = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
-
-// poll reads the counters of the lanes that this node holds, and wakes each holder that has missed a
-// wake-up. Its errors are ignored, because the next poll or lease renewal reads the same counters.
-func (r *Runner) poll(ctx context.Context) {
-	holders := r.snapshot()
-	if len(holders) == 0 {
-		return
-	}
-	_ = readCounters.Run(ctx, r.cfg.DB, func(rows pgx.Rows) error {
-		var id int64
-		var m counters
-		err := rows.Scan(&id, &m.wakes, &m.version)
-		if err == nil {
-			holders[id].wakeIfBehind(m)
-		}
-		return err
-	}, slices.Collect(maps.Keys(holders)))
-}
-
-func (r *Runner) keepRenewing(ctx context.Context) {
-	for wait := renewEvery; clock.Sleep(ctx, wait); {
-		wait = renewEvery
-		holders := r.snapshot()
-		if len(holders) == 0 {
-			continue
-		}
-		var grants []grant
-		for _, h := range holders {
-			grants = append(grants, grant{id: h.id, lease: h.lease, state: *h.saved.Load()})
-		}
-		asked := time.Now()
-		renewed, err := r.leases.renew(ctx, grants)
-		if err != nil {
-			wait = retryAfterFault
-			continue
-		}
-		for id, h := range holders {
-			if m, ok := renewed[id]; ok {
-				h.extend(asked)
-				h.wakeIfBehind(m)
-			} else {
-				h.interrupt()
-			}
-		}
-	}
-}
-
-func (r *Runner) keepSweeping(ctx context.Context) {
-	failing := false
-	for wait := time.Duration(0); clock.Sleep(ctx, wait); {
-		wait = sweepEvery
-		if failing {
-			if r.cfg.DB.Ping(ctx) == nil {
-				r.cfg.Logger.Info("the database answers again")
-				failing, wait = false, sweepGrace
-			}
-			continue
-		}
-		more, err := r.leases.sweep(ctx)
-		if err != nil && ctx.Err() == nil {
-			r.cfg.Logger.Warn("cannot sweep lanes; deliveries wait until the database answers", "error", err)
-			failing = true
-		}
-		if more {
-			wait = 0
-		}
-	}
-}
+func isTransient(err error) bool { return errors.Is(err, context.Canceled) || db.Unavailable(err) }

@@ -6,42 +6,64 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
-// target is the holder's copy of a subscription, as it was at one version of its lane. It is never
-// changed: a new version gets a new target.
+// target is a lane's copy of its subscription. It is the Target of the lane's schedule.Rules.
 type target struct {
 	subscriptions.Route
 	endpoint *attempt.Endpoint
-	version  int64
-	deleted  bool
 }
 
-func (t *target) stopped() bool { return t.deleted || t.Status == subscriptions.Disabled }
+func targetOf(rules *schedule.Rules) *target { return rules.Target.(*target) }
 
-func (t *target) sendable() bool { return t.Status == subscriptions.Active && !t.Suspended }
+// newRules prepares a subscription for its lane.
+func newRules(sender *attempt.Sender, route subscriptions.Route, version int64) (*schedule.Rules, error) {
+	endpoint, err := Endpoint(sender, route)
+	if err != nil {
+		return nil, err
+	}
+	rules := &schedule.Rules{
+		Version: version, Tenant: route.Space.Tenant, Target: &target{route, endpoint},
+		Active:  route.Status == subscriptions.Active && !route.Suspended,
+		Stopped: route.Status == subscriptions.Disabled,
+		Failing: route.Health == subscriptions.Failing,
+		Judged:  route.JudgedSince.UnixMicro(), Updated: route.UpdatedAt.UnixMicro(),
 
-// outsideAccounts returns the events among items whose account the subscription has lost since they were
-// published. They must not be sent: a key that lacks that account may control the URL by now.
-func (t *target) outsideAccounts(items []*item) (events []ids.Long) {
-	for _, it := range items {
-		if t.Accounts != nil && !it.isTest && !slices.Contains(t.Accounts, it.Account) {
+		MaxInFlight: route.MaxInFlight, LongestHold: seconds(route.Retry.MaxSeconds),
+	}
+	if route.RateLimitPerSecond != nil {
+		rules.Pace = time.Duration(float64(time.Second) / *route.RateLimitPerSecond)
+	}
+	if route.Ordered {
+		rules.Order = schedule.InOrder
+	} else if route.OrderedByKey {
+		rules.Order = schedule.ByKey
+	}
+	return rules, nil
+}
+
+// deletedRules are those of a subscription that is gone.
+func deletedRules(version int64) *schedule.Rules {
+	return &schedule.Rules{Version: version, Stopped: true, Target: &target{}}
+}
+
+// outsideAccounts returns the events among deliveries whose account the subscription has lost since they
+// were published. They must not be sent: a key that lacks that account may control the URL by now.
+func (t *target) outsideAccounts(deliveries []schedule.Delivery) (events []ids.Long) {
+	if t.Accounts == nil {
+		return nil
+	}
+	for _, d := range deliveries {
+		if it := d.Payload.(*item); !d.Test && !slices.Contains(t.Accounts, it.Account) {
 			events = append(events, it.ID)
 		}
 	}
 	return events
-}
-
-// pace returns the least time between two starts that the rate limit allows, or 0 if there is no limit.
-func (t *target) pace() time.Duration {
-	if t.RateLimitPerSecond == nil {
-		return 0
-	}
-	return time.Duration(float64(time.Second) / *t.RateLimitPerSecond)
 }
 
 // Endpoint prepares a subscription for sending.

@@ -58,6 +58,9 @@ type request struct {
 	events  []checkedEvent
 	weight  int
 	ordered bool
+	// hopeful leaves out the look-ups of its idempotency keys and of the outbox, which seldom find
+	// anything. The statement that stores it checks both, and refuses its space if it must.
+	hopeful bool
 	err     error
 	done    chan struct{}
 }
@@ -68,6 +71,7 @@ var (
 	errTaken = errors.New("the outbox has changed")
 
 	errOutdated        = errors.New("the subscriptions have changed")
+	errHopeFailed      = errors.New("a key is taken, the outbox has events or the subscriptions have changed")
 	errKeyInSameCommit = errors.New("a neighbour has the same idempotency key")
 	errBlocked         = fault.Busy("another transaction holds this tenant or this idempotency key; nothing was stored, try again")
 )
@@ -79,7 +83,8 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 	sp := p.space(spaceID)
 	r := &request{ctx: ctx, spaceID: spaceID, version: -1, events: events, done: make(chan struct{}, 1)}
 	fromOutbox := events[0].OutboxID != 0
-	alone, caughtUp := fromOutbox || sp.blocked(), fromOutbox
+	alone, caughtUp := fromOutbox || sp.blocked.lately(), fromOutbox
+	r.hopeful = !fromOutbox && !sp.refused.lately()
 	for start := time.Now(); ; {
 		matcher, err := sp.matcher(ctx, p.cfg.Subscriptions, spaceID)
 		if err != nil {
@@ -89,7 +94,7 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 			return err
 		}
 		// An ordered subscription must first get the events that were published in SQL before these.
-		if r.ordered && !caughtUp {
+		if r.ordered && !r.hopeful && !caughtUp {
 			if err := p.CatchUp(ctx, spaceID); err != nil {
 				return err
 			}
@@ -102,7 +107,10 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 			<-r.done
 		}
 
+		r.hopeful = false
 		switch state := db.State(r.err); {
+		case errors.Is(r.err, errHopeFailed):
+			sp.refused.note()
 		case errors.Is(r.err, errOutdated):
 			sp.forget(matcher)
 			if fromOutbox {
@@ -112,12 +120,15 @@ func (p *Publisher) write(ctx context.Context, spaceID int64, events []checkedEv
 			// Another publish got to the idempotency key first. The next try finds its event.
 		case state == db.LockNotAvailable:
 			if alone {
-				sp.block()
+				sp.blocked.note()
 			}
 			alone = true
 		case !alone && (state != "" || pgconn.SafeToRetry(r.err) || errors.Is(r.err, contain.ErrPanic)):
 			alone = true // another request in the shared commit may have caused the failure
 		default:
+			if r.err == nil && slices.ContainsFunc(events, func(e checkedEvent) bool { return e.Repeat }) {
+				sp.refused.note()
+			}
 			return r.err
 		}
 		if time.Since(start) > retryFor {

@@ -50,30 +50,29 @@ var findKeys = db.IndexQuery{SQL: `
 	JOIN sealpost.idempotency_keys k ON k.space_id = ANY (ARRAY[wanted.space_id]) AND k.key = wanted.key`}
 
 // resolveKeys marks the events that repeat an earlier one, and fails the requests that conflict with
-// one. If another node stores one of the keys after this check, the commit's insert fails, and the next
-// try finds the key here.
+// one. It does not look up the keys of hopeful requests, which the commit's statement checks instead. If
+// another node stores one of the keys after either check, the insert fails, and the next try finds it.
 func (p *Publisher) resolveKeys(ctx context.Context, batch []*request) error {
 	var spaceIDs []int64
 	var texts []string
 	for _, r := range batch {
 		for i := range r.events {
-			if e := &r.events[i]; e.digest != nil {
+			if e := &r.events[i]; e.digest != nil && !r.hopeful {
 				spaceIDs, texts = append(spaceIDs, r.spaceID), append(texts, e.IdempotencyKey)
 			}
 		}
 	}
-	if texts == nil {
-		return nil
-	}
 	owners := map[key]keyOwner{}
-	if err := findKeys.Run(ctx, p.cfg.DB, func(rows pgx.Rows) error {
-		var k key
-		var c keyOwner
-		err := rows.Scan(&k.spaceID, &k.text, &c.eventID, &c.digest)
-		owners[k] = c
-		return err
-	}, spaceIDs, texts); err != nil {
-		return err
+	if texts != nil {
+		if err := findKeys.Run(ctx, p.cfg.DB, func(rows pgx.Rows) error {
+			var k key
+			var c keyOwner
+			err := rows.Scan(&k.spaceID, &k.text, &c.eventID, &c.digest)
+			owners[k] = c
+			return err
+		}, spaceIDs, texts); err != nil {
+			return err
+		}
 	}
 	for _, r := range batch {
 		if r.err == nil {

@@ -2,7 +2,7 @@
 //
 // An event published over HTTP is checked (accept.go), matched with the subscriptions (fanout.go),
 // compared with earlier idempotency keys (idempotency.go) and stored by one statement, which also
-// wakes its lanes (commit.go). Publishes that arrive during a commit share the next one.
+// wakes its lanes (commit.go, with its SQL in statement.go). Publishes that arrive during a commit share the next one.
 //
 // An event published in SQL waits in the outbox until a worker finds it (poll.go), and is then
 // matched and stored in the same way (outbox.go).
@@ -16,6 +16,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/sealpost/sealpost/delivery/internal/group"
+	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/subscriptions"
@@ -30,10 +31,10 @@ type Config struct {
 	Tracer        trace.Tracer
 
 	MaxDataBytes, MaxBatchEvents int
-	// Node is this node's number. Its own lanes are woken through Stored, not through PostgreSQL.
-	Node int64
-	// Stored is called after each commit, with the spaces that have new events and the lanes to wake.
-	Stored func(spaces, lanes []int64)
+	// Lanes gets the deliveries that this node can send itself.
+	Lanes *lane.Runner
+	// Stored is called after each commit, with the spaces that have new events.
+	Stored func(spaces []int64)
 	// Published is called once for each new event.
 	Published func()
 	// Erase removes what a transaction published for a tenant that was erased before it committed.

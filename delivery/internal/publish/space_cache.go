@@ -10,17 +10,21 @@ import (
 
 const (
 	maxCachedSpaces = 50_000
-	// After a publish has timed out on a lock even in a commit of its own, its space's publishes stay
-	// out of the shared commit for this long, so that they do not hold it up.
-	quarantine = time.Second
+	// troubleLasts is how long a space's publishes take a slower way after one has met trouble.
+	troubleLasts = time.Second
 )
 
 // spaceCache is what this node remembers of a space between publishes.
 type spaceCache struct {
-	cached    atomic.Pointer[subscriptions.Matcher]
-	loading   chan struct{}
-	alone     chan struct{}
-	blockedAt atomic.Pointer[time.Time]
+	cached  atomic.Pointer[subscriptions.Matcher]
+	loading chan struct{}
+	alone   chan struct{}
+	// blocked is noted when a publish has timed out on a lock even in a commit of its own. The space's
+	// publishes then stay out of the shared commit, so that they do not hold it up.
+	blocked trouble
+	// refused is noted when a publish was a repeat, or had to wait for the outbox. The space's publishes
+	// are then not hopeful, because each hope that fails costs its whole space a second statement.
+	refused trouble
 }
 
 func (p *Publisher) space(id int64) *spaceCache {
@@ -64,9 +68,12 @@ func (sp *spaceCache) forget(outdated *subscriptions.Matcher) {
 	sp.cached.CompareAndSwap(outdated, nil)
 }
 
-func (sp *spaceCache) block() { sp.blockedAt.Store(new(time.Now())) }
+// trouble remembers when something last happened.
+type trouble struct{ at atomic.Pointer[time.Time] }
 
-func (sp *spaceCache) blocked() bool {
-	at := sp.blockedAt.Load()
-	return at != nil && time.Since(*at) < quarantine
+func (t *trouble) note() { t.at.Store(new(time.Now())) }
+
+func (t *trouble) lately() bool {
+	at := t.at.Load()
+	return at != nil && time.Since(*at) < troubleLasts
 }

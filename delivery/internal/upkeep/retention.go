@@ -45,6 +45,9 @@ func (k *Keeper) ApplyRetention(ctx context.Context) error {
 			}
 		}
 	}
+	if err := lane.ForgetKeys(ctx, k.db); err != nil {
+		return err
+	}
 	return k.removeLeftovers(ctx, cutoff)
 }
 

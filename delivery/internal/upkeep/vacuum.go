@@ -12,7 +12,7 @@ import (
 
 // Autovacuum comes by once a minute at best. Under load these small tables turn over many times in
 // that, and each read of them would wade through the dead rows.
-var busyTables = []string{"queue", "lanes", "spaces", "outbox", "stat_changes", "river_job"}
+var busyTables = []string{"queue", "lanes", "spaces", "outbox", "stat_changes", "river_job", "key_queue", "key_cursors"}
 
 const vacuumAtDeadRows = 20_000
 
