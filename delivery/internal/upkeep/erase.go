@@ -21,8 +21,10 @@ func (k *Keeper) EraseEvents(ctx context.Context, spaceID int64, events []ids.Lo
 		if err != nil {
 			return err
 		}
-		if err := removeEvents(ctx, tx, spaceID, events); err != nil {
-			return err
+		for i := range events { // one by one, because any number of others may lie between them
+			if err := removeEvents(ctx, tx, spaceID, events[i:i+1]); err != nil {
+				return err
+			}
 		}
 		return lane.Changed(ctx, tx, lanes...)
 	}
@@ -33,29 +35,28 @@ func (k *Keeper) EraseEvents(ctx context.Context, spaceID int64, events []ids.Lo
 	return err
 }
 
+// ofEvents returns a condition for the rows of the events $4 in space $1, whose ids run from $2 through $3.
+// Walking an index along them costs a third of looking each up. "IS TRUE" makes the list a hash table
+// instead of a join.
+func ofEvents(id string) string {
+	return ` WHERE space_id = $1 AND ` + id + ` BETWEEN $2 AND $3 AND (` + id + ` IN (SELECT unnest($4::uuid[]))) IS TRUE`
+}
+
 var (
-	removeDeliveries = db.IndexQuery{SQL: `
-		DELETE FROM sealpost.deliveries d USING unnest($1::bigint[], $2::uuid[]) gone (space_id, id)
-		WHERE d.space_id = ANY (ARRAY[gone.space_id]) AND d.event_id = ANY (ARRAY[gone.id])`}
-	removeRest = db.IndexQuery{SQL: `
-		WITH gone AS (SELECT * FROM unnest($1::bigint[], $2::uuid[]) gone (space_id, id)),
-		attempts AS (
-			DELETE FROM sealpost.attempts a USING gone WHERE a.space_id = ANY (ARRAY[gone.space_id]) AND a.event_id = gone.id),
-		events AS (
-			DELETE FROM sealpost.events e USING gone WHERE e.space_id = ANY (ARRAY[gone.space_id]) AND e.id = gone.id
-			RETURNING e.space_id, e.idempotency_key)
+	removeDeliveries = db.IndexQuery{SQL: `DELETE FROM sealpost.deliveries` + ofEvents("event_id")}
+	removeRest       = db.IndexQuery{SQL: `
+		WITH attempts AS (DELETE FROM sealpost.attempts` + ofEvents("event_id") + `),
+		events AS (DELETE FROM sealpost.events` + ofEvents("id") + ` RETURNING space_id, idempotency_key)
 		DELETE FROM sealpost.idempotency_keys k USING events e
 		WHERE e.idempotency_key IS NOT NULL AND k.space_id = ANY (ARRAY[e.space_id]) AND k.key = e.idempotency_key`}
 )
 
-// removeEvents removes events that have no pending delivery, and all that belongs to them. The
-// deliveries go first, so that an attempt being added to one is seen by the second statement.
+// removeEvents removes events that have no pending delivery, and all that belongs to them. They must be
+// in order, with few others between them. The deliveries go first, so that an attempt being added to one
+// is seen by the second statement.
 func removeEvents(ctx context.Context, tx pgx.Tx, spaceID int64, events []ids.Long) error {
-	spaces := db.Column(events, func(ids.Long) int64 { return spaceID })
-	if err := removeDeliveries.Run(ctx, tx, nil, spaces, events); err != nil {
-		return err
-	}
-	return removeRest.Run(ctx, tx, nil, spaces, events)
+	args := []any{spaceID, events[0], events[len(events)-1], events}
+	return db.RunSteps(ctx, tx, removeDeliveries.Step(nil, args...), removeRest.Step(nil, args...))
 }
 
 // TenantErasing stops the tenant's lanes and queues the removal of its events and log. The

@@ -51,12 +51,16 @@ func (k *Keeper) ApplyRetention(ctx context.Context) error {
 	return k.removeLeftovers(ctx, cutoff)
 }
 
-// One snapshot sees each delivery in the queue or in the log, never in neither.
+// oldEvents returns a batch of a space's old events, each with whether it must be kept. One snapshot sees
+// each delivery in the queue or in the log, never in neither.
 var oldEvents = db.IndexQuery{SQL: `
-	SELECT e.id, coalesce(
-		(SELECT true FROM sealpost.queue WHERE space_id = e.space_id AND event_id = e.id LIMIT 1),
-		(SELECT max(finished_at) >= $4 FROM sealpost.deliveries WHERE space_id = e.space_id AND event_id = e.id), false)
-	FROM (SELECT space_id, id FROM sealpost.events WHERE space_id = $1 AND id > $2 AND id < $3 ORDER BY id LIMIT $5) e`}
+	WITH old AS MATERIALIZED (SELECT id FROM sealpost.events WHERE space_id = $1 AND id > $2 AND id < $3 ORDER BY id LIMIT $5),
+	last AS MATERIALIZED (SELECT id FROM old ORDER BY id DESC LIMIT 1)
+	SELECT id, id IN (
+		SELECT event_id FROM sealpost.queue WHERE space_id = $1 AND event_id > $2 AND event_id <= (TABLE last)
+		UNION ALL
+		SELECT event_id FROM sealpost.deliveries WHERE space_id = $1 AND event_id > $2 AND event_id <= (TABLE last) AND finished_at >= $4)
+	FROM old ORDER BY id`}
 
 // removeOldEvents goes through one batch of a space's old events, and returns the last it saw.
 // It keeps those with a delivery that is pending or finished since the cutoff.

@@ -31,13 +31,34 @@ func (k *Keeper) withStats(ctx context.Context, sql string, args ...any) (rows i
 	return rows, err
 }
 
+const (
+	// Between these numbers of sums, the changes stay where they are for up to foldEvery. Fewer cost
+	// little to fold, and more would slow the charts down, which read them all.
+	fewSums, manySums = 1000, 20_000
+	foldEvery         = time.Minute
+)
+
+// addUpStats sums the changes that triggers have appended, and folds them into the counts when that is
+// due. Folding a sum costs four updates, and so about thirty times as much as summing it again.
+func (k *Keeper) addUpStats(ctx context.Context) error {
+	sums, err := k.withStats(ctx, takeChanges+`
+		INSERT INTO sealpost.stat_changes (space_id, period, subscription_id, metric, band, count) TABLE summed`)
+	if err != nil || sums == 0 || sums > fewSums && sums < manySums && time.Since(k.foldedAt) < foldEvery {
+		return err
+	}
+	k.foldedAt = time.Now()
+	return k.FoldStats(ctx)
+}
+
+const takeChanges = `
+	WITH taken AS (
+		DELETE FROM sealpost.stat_changes WHERE ctid = ANY (ARRAY(SELECT ctid FROM sealpost.stat_changes LIMIT 100000)) RETURNING *),
+	summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)`
+
 // FoldStats adds the changes that triggers have appended to the counts. It takes only as many as
 // fit well within a statement's deadline, and leaves the rest to its next turn.
 func (k *Keeper) FoldStats(ctx context.Context) error {
-	_, err := k.withStats(ctx, `
-		WITH taken AS (
-			DELETE FROM sealpost.stat_changes WHERE ctid = ANY (ARRAY(SELECT ctid FROM sealpost.stat_changes LIMIT 100000)) RETURNING *),
-		summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)
+	_, err := k.withStats(ctx, takeChanges+`
 		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
 		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band, sum(count)
 		FROM summed, `+allPeriods+`

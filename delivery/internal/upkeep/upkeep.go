@@ -35,6 +35,8 @@ type Config struct {
 type Keeper struct {
 	cfg Config
 	db  *db.DB
+	// foldedAt belongs to the chore that adds up the statistics.
+	foldedAt time.Time
 }
 
 // New returns a Keeper.
@@ -47,7 +49,7 @@ func (k *Keeper) Run(ctx context.Context) {
 		chores.Go(func() { k.repeat(ctx, gap, name, chore) })
 	}
 	every(3*time.Second, "resume tasks", k.resumeTasks)
-	every(5*time.Second, "add up statistics", k.FoldStats)
+	every(5*time.Second, "add up statistics", k.addUpStats)
 	every(5*time.Second, "vacuum", k.VacuumBusyTables)
 	every(5*time.Second, "analyze", k.AnalyzeGrownTables)
 	every(time.Minute, "sample the backlog", k.SampleBacklog)
