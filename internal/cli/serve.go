@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"os"
-	"runtime"
 	"time"
 
 	"github.com/sealpost/sealpost/internal/db"
@@ -60,7 +58,7 @@ func (c *nodeSettings) check() error {
 
 // runNode starts a node, calls started, and serves until ctx ends. A signal during the start is no error.
 func runNode(ctx context.Context, cfg server.Config, started func(*server.Node) error) error {
-	defer runtime.KeepAlive(heapFloor())
+	defer tuneMemory()()
 	slog.SetDefault(cfg.Logger)
 	warnOfEnvironment(cfg.Logger, cfg)
 	if traces := telemetry.Traces(ctx, cfg.Version, cfg.Logger); traces != nil {
@@ -89,14 +87,4 @@ func unlessStopped(ctx context.Context, err error) error {
 		return nil
 	}
 	return err
-}
-
-// heapFloor returns memory to hold but never touch. A busy node keeps little and allocates fast, so
-// the collector would run many times a second. The floor spaces its runs at a fixed cost, whereas
-// a higher GOGC would also multiply the large heap of a node with many hanging receivers.
-func heapFloor() []byte {
-	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
-		return nil
-	}
-	return make([]byte, 16<<20)
 }

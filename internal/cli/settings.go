@@ -42,7 +42,7 @@ type deliverySettings struct {
 	OutboundCA            string   `placeholder:"FILE" help:"PEM authorities to trust for receivers, beside the system's."`
 	Brand                 string   `default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
 	Retention             duration `default:"30d" help:"How long events, deliveries and the request history are kept."`
-	MaxLanes              int      `default:"2500" help:"Subscriptions that a node serves at once, and again as many slow ones."`
+	MaxLanes              int      `default:"2500" help:"Subscriptions that a node takes from the queue of jobs at a time. It does not bound how many it serves."`
 	MaxSockets            int      `default:"2048" help:"Attempts in flight on a node, beyond the first of each subscription."`
 }
 
