@@ -83,6 +83,11 @@ func (n *node) reportTrips(ctx context.Context, added float64) (err error) {
 			if l.members = nil; v.idempotent {
 				l.members = func(number int64) string { return fmt.Sprintf(`"idempotency_key":"%d",`, number) }
 			}
+			if history(h) != newTenant {
+				if err := n.introduce(ctx, lanes[h][i]); err != nil {
+					return err
+				}
+			}
 			near, far, err := n.timeNearAndFar(ctx, l, lanes[h][i], history(h))
 			if err != nil {
 				return err
@@ -111,13 +116,17 @@ func (n *node) addLanes(ctx context.Context, l *load, h history, ordered bool) (
 	case served:
 		l.tenants = tenants
 		_, err = timeEvents(ctx, l, n.receiver, count, false)
-	case neverServed:
-		err = inParallel(ctx, count, count, func(ctx context.Context, i int) error {
-			_, err := n.call(ctx, tenants[i].publisher, http.MethodPost, "/v1/events", object{"event": "unheard", "data": 1}, "id")
-			return err
-		})
 	}
 	return tenants, err
+}
+
+// introduce publishes an event that no subscription wants for each tenant, so that the node knows them.
+// It comes after all the set-up, because making many tenants at once empties the node's cache of them.
+func (n *node) introduce(ctx context.Context, tenants []tenant) error {
+	return inParallel(ctx, 1, len(tenants), func(ctx context.Context, i int) error {
+		_, err := n.call(ctx, tenants[i].publisher, http.MethodPost, "/v1/events", object{"event": "unheard", "data": 1}, "id")
+		return err
+	})
 }
 
 // timeNearAndFar returns the latencies of one event for each tenant, half of them at each distance.
