@@ -43,6 +43,10 @@ type listener struct{ *Runner }
 
 func (l listener) Connected(process uint32) {
 	l.updatePulse(func(time.Time) { l.pulse.witness = process })
+	select {
+	case l.beatNow <- struct{}{}: // so that the others know of the witness
+	default:
+	}
 	l.poll(true)
 }
 

@@ -87,6 +87,7 @@ func (r *Runner) keepBeating() {
 		case <-r.ctx.Done():
 			return
 		case <-ticker.C:
+		case <-r.beatNow:
 		}
 	}
 }

@@ -84,6 +84,7 @@ type Runner struct {
 	ctx        context.Context
 	close      context.CancelFunc
 	stopping   chan struct{}
+	beatNow    chan struct{} // asks for a heartbeat out of turn
 	background sync.WaitGroup
 
 	// mu guards the scheduler. Whichever goroutine has news runs it, so nothing waits for a hand-over.
@@ -98,7 +99,7 @@ type Runner struct {
 
 // NewRunner returns a Runner that does nothing until Start.
 func NewRunner(cfg Config) *Runner {
-	r := &Runner{cfg: cfg, stopping: make(chan struct{})}
+	r := &Runner{cfg: cfg, stopping: make(chan struct{}), beatNow: make(chan struct{}, 1)}
 	r.bodies = newBodies(cfg.DB, r.stopping)
 	r.ctx, r.close = context.WithCancel(context.Background())
 	r.fetcher, r.senders, r.recorder, r.reporter, r.leases = newFetcher(r), newSenders(r), newRecorder(r), newReporter(r), newLeases(r)
