@@ -5,13 +5,18 @@ import (
 	"crypto/sha256"
 	"hash"
 	"sync"
+	"sync/atomic"
 )
 
 // key is an HMAC key. It reuses its hashes, because setting one up takes several allocations and
 // two blocks of hashing.
 type key struct {
 	bytes []byte
-	idle  sync.Pool
+	// spare serves a key that signs one message at a time. A pool is for more, but costs memory for each
+	// processor and loses its contents to the collector, and a node may have thousands of keys.
+	spare  atomic.Pointer[mac]
+	idle   sync.Pool
+	shared atomic.Bool // idle is in use
 }
 
 type mac struct {
@@ -21,14 +26,23 @@ type mac struct {
 }
 
 func (k *key) take() *mac {
-	if m, ok := k.idle.Get().(*mac); ok {
-		m.Reset()
-		return m
+	m := k.spare.Swap(nil)
+	if m == nil && k.shared.Load() {
+		m, _ = k.idle.Get().(*mac)
 	}
-	return &mac{Hash: hmac.New(sha256.New, k.bytes)}
+	if m == nil {
+		return &mac{Hash: hmac.New(sha256.New, k.bytes)}
+	}
+	m.Reset()
+	return m
 }
 
-func (k *key) release(m *mac) { k.idle.Put(m) }
+func (k *key) release(m *mac) {
+	if !k.spare.CompareAndSwap(nil, m) {
+		k.shared.Store(true)
+		k.idle.Put(m)
+	}
+}
 
 // sum hashes the rest of the message. The result is valid until m is released.
 func (m *mac) sum(rest []byte) []byte {

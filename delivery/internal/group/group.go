@@ -2,6 +2,7 @@
 package group
 
 import (
+	"runtime"
 	"sync"
 	"time"
 )
@@ -50,6 +51,7 @@ func (g *Group[T]) drain() {
 }
 
 func (g *Group[T]) next() []T {
+	runtime.Gosched() // on a busy node, those about to add an item get in first; on an idle one this costs nothing
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	n := 0

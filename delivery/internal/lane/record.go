@@ -18,7 +18,7 @@ import (
 const (
 	// The recorder lets results gather for this long between statements, because a commit costs as much
 	// as dozens of rows. A result that its lane waits for ends the wait.
-	gatherFor = 10 * time.Millisecond
+	gatherFor = 25 * time.Millisecond
 	// rewriteAfter is its pause during an outage of the database.
 	rewriteAfter = 300 * time.Millisecond
 )

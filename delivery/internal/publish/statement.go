@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"time"
@@ -85,7 +86,16 @@ func (c *commitRows) hopes(args *db.Args) (conditions string) {
 const seqSQL = `bases[array_position(spaces, space_id)] + n`
 
 // insertEvents returns the SQL that stores the events. It names ordering_key only if one of them has a key.
+// Their data goes as one value, because the driver and the server would copy an array of it several times.
 func insertEvents(args *db.Args, events []eventRow) string {
+	starts, size := make([]int32, len(events)), 0
+	for i, e := range events {
+		starts[i], size = int32(size+1), size+len(e.Data)
+	}
+	data := events[0].Data
+	if len(events) > 1 {
+		data = bytes.Join(db.Column(events, func(e eventRow) []byte { return e.Data }), nil)
+	}
 	var keyColumn, keyValue, keyArray string
 	if slices.ContainsFunc(events, func(e eventRow) bool { return e.OrderingKey != "" }) {
 		keyColumn, keyValue = `, ordering_key`, `, nullif(ordering_key, '')`
@@ -94,7 +104,8 @@ func insertEvents(args *db.Args, events []eventRow) string {
 	return `, stored AS (
 		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data` + keyColumn + `)
 		SELECT space_id, ` + seqSQL + `, id, name, nullif(account, ''), nullif(key, ''),
-			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''), data` + keyValue + `
+			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''),
+			substring(` + args.Add(data) + `::bytea FROM start FOR size)` + keyValue + `
 		FROM accepted, unnest(` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.spaceID })) + `::bigint[], ` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.offset })) + `::bigint[], ` +
@@ -103,8 +114,9 @@ func insertEvents(args *db.Args, events []eventRow) string {
 		args.Add(db.Column(events, func(e eventRow) string { return e.Account })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.IdempotencyKey })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.Trace })) + `::text[], ` +
-		args.Add(db.Column(events, func(e eventRow) []byte { return e.Data })) + `::bytea[]` + keyArray + `
-		) e (space_id, n, id, name, account, key, trace, data` + keyColumn + `) WHERE space_id = ANY (spaces))`
+		args.Add(starts) + `::int[], ` +
+		args.Add(db.Column(events, func(e eventRow) int32 { return int32(len(e.Data)) })) + `::int[]` + keyArray + `
+		) e (space_id, n, id, name, account, key, trace, start, size` + keyColumn + `) WHERE space_id = ANY (spaces))`
 }
 
 func insertKeys(args *db.Args, events []eventRow) string {
