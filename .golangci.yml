@@ -73,6 +73,10 @@ linters:
               desc: the path from publish to log row does not read the log
             - pkg: github.com/sealpost/sealpost/delivery/internal/upkeep
               desc: the path from publish to log row does no upkeep
+        scheduler:
+          files: ["${base-path}/delivery/internal/schedule/**", "!$test"]
+          list-mode: strict
+          allow: [container/, maps, slices, time]
         test-helpers:
           files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/cmd/bench/**"]
           deny:

@@ -9,7 +9,7 @@ import (
 
 const (
 	latencyGap = time.Second / 50
-	// idleLanes that take those events in turn get one every idleGap, which is longer than a holder stays.
+	// idleLanes that take those events in turn get one every idleGap, which is longer than a lane is held.
 	idleLanes = 400
 	idleGap   = idleLanes * latencyGap
 )
