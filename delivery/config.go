@@ -32,8 +32,9 @@ type Config struct {
 	// Alone says that no other node runs, so that Start need not wait for the leases of a killed one.
 	Alone bool
 	// Brand is the middle of our header names; "Ariftly".
-	Brand   string
-	Version string
+	Brand string
+	// Product and Version make the User-Agent; "Sealpost" and "dev".
+	Product, Version string
 	// Proxy carries the attempts, except those to NoProxy. With ProxyResolves it gets receivers'
 	// names instead of their addresses.
 	Proxy         *url.URL
@@ -86,6 +87,6 @@ func (c Config) newSender(files fileShares) *attempt.Sender {
 	return attempt.NewSender(attempt.Config{
 		Guard: c.Guard, Proxy: c.Proxy, ProxyResolves: c.ProxyResolves, RootCAs: c.RootCAs,
 		NoProxy: *cmp.Or(c.NoProxy, &netguard.HostList{}),
-		Brand:   c.Brand, Version: c.Version, MaxIdle: files.idle, SpareSockets: files.spare,
+		Brand:   c.Brand, Product: c.Product, Version: c.Version, MaxIdle: files.idle, SpareSockets: files.spare,
 	})
 }

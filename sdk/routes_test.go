@@ -110,7 +110,7 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 	whole(c.RotateKey(ctx, key.ID, sdk.KeyRotation{}))(t, r)
 	whole(c.Keys().Page(ctx, "", 1))(t, r)
 	whole(c.Sandbox().Me(ctx, "events:read"))(t, r)
-	whole(c.CreatePortalLink(ctx, sdk.NewPortalLink{}))(t, r)
+	whole(c.CreatePortalLink(ctx, sdk.NewPortalLink{User: "u 1&"}))(t, r)
 
 	hook := whole(c.CreateWebhook(ctx, sdk.NewWebhook{URL: receiver.URL, Events: []string{"*"}}))(t, r)
 	whole(c.TestWebhook(ctx, hook.ID))(t, r)
@@ -144,7 +144,7 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 	testkit.Eventually(t, "the request history", func() bool { return len(whole(c.Requests().Page(ctx, "", 0))(t, r).Data) > 0 })
 
 	if err := errors.Join(c.Ready(ctx), c.DeleteOldSecrets(ctx, hook.ID), c.DeleteEvent(ctx, event.ID), c.DeleteWebhook(ctx, hook.ID),
-		c.RevokeKey(ctx, key.ID), operator.DeleteEventType(ctx, "a.b"), operator.DeleteTenant(ctx, "a@b.c")); err != nil {
+		c.EndPortalSessions(ctx, "u 1&"), c.RevokeKey(ctx, key.ID), operator.DeleteEventType(ctx, "a.b"), operator.DeleteTenant(ctx, "a@b.c")); err != nil {
 		t.Fatal(err)
 	}
 	forTools := []string{"GET /healthz", "GET /openapi.json"}

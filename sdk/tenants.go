@@ -3,6 +3,7 @@ package sdk
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"time"
 )
 
@@ -47,6 +48,18 @@ func (c *Client) DeleteTenant(ctx context.Context, id string) error {
 type NewPortalLink struct {
 	Scopes           []string `json:"scopes,omitzero"`
 	ExpiresInSeconds int      `json:"expires_in_seconds,omitzero"`
+	// Embed makes the link for a frame on one of the sites in the server's SEALPOST_FRAME_ANCESTORS.
+	Embed bool `json:"embed,omitzero"`
+	// User is your id for the person. It appears in the request history, and [Client.EndPortalSessions] takes it.
+	User string `json:"user,omitzero"`
+	// Accounts limits the session as it would a key. Nil leaves it the client's own.
+	Accounts []string `json:"accounts,omitzero"`
+	// SessionSeconds is how long the session lasts, from 60 to 43,200, which is the default.
+	SessionSeconds int `json:"session_seconds,omitzero"`
+	// ReturnURL is the way back, and where an expired session goes.
+	ReturnURL string `json:"return_url,omitzero"`
+	// Theme is light, dark or system, which is the default.
+	Theme string `json:"theme,omitzero"`
 }
 
 // PortalLink signs its first visitor in to the console.
@@ -60,10 +73,18 @@ func (c *Client) CreatePortalLink(ctx context.Context, link NewPortalLink) (Port
 	return fetch[PortalLink](ctx, c, call{method: http.MethodPost, path: "/v1/portal-links", body: link})
 }
 
+// EndPortalSessions ends the sessions and unused links that were made with that [NewPortalLink.User].
+// An operator's client that names no tenant ends those that operator keys made, in every tenant.
+func (c *Client) EndPortalSessions(ctx context.Context, user string) error {
+	return c.remove(ctx, call{path: "/v1/portal-sessions", query: url.Values{"user": {user}}})
+}
+
 // Request is an entry of the request history.
 type Request struct {
-	RequestID  string    `json:"request_id"`
-	KeyPrefix  string    `json:"key_prefix"`
+	RequestID string `json:"request_id"`
+	KeyPrefix string `json:"key_prefix"`
+	// User is that of the portal link whose session made the request, or nil.
+	User       *string   `json:"user"`
 	Method     string    `json:"method"`
 	Path       string    `json:"path"`
 	Status     int       `json:"status"`

@@ -149,7 +149,7 @@ func (s *Store) checkHeader(name, value string) error {
 		return fault.Invalid("headers", "the name that starts %q has a character that a header name cannot hold", shown)
 	case slices.Contains(reservedHeaders, lower),
 		branded && slices.Contains([]string{"signature", "event", "delivery", "attempt"}, own):
-		return fault.Invalid("headers", "%s is set by Sealpost or by HTTP itself", name)
+		return fault.Invalid("headers", "%s is set by the sender or by HTTP itself", name)
 	case !httpguts.ValidHeaderFieldValue(value):
 		return fault.Invalid("headers", "the value of %s has a line break or a control character", name)
 	}

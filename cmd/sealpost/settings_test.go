@@ -29,6 +29,11 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 		"SEALPOST_METRICS_LISTEN=9090", "SEALPOST_PROFILING=true", "SEALPOST_DATABASE_CONNECTIONS=1",
 		"SEALPOST_DATABASE_WAIT=soon", "SEALPOST_OUTBOUND_NO_PROXY=a b", "SEALPOST_OUTBOUND_PROXY_RESOLVES=true",
 		"SEALPOST_OUTBOUND_PROXY_FILE=" + canary, "SEALPOST_MASTER_KEY_FILE=/dev/null",
+		"SEALPOST_PUBLIC_URL=https://a.test/console", "SEALPOST_PUBLIC_URL=https://a.test/a/../b", "SEALPOST_PUBLIC_URL=https://a.test/a%20b",
+		"SEALPOST_PUBLIC_URL=https://user:" + canary + "@a.test/hooks", "SEALPOST_PUBLIC_URL=https://a.test/hooks?",
+		"SEALPOST_FRAME_ANCESTORS=*", "SEALPOST_FRAME_ANCESTORS=https://*.a.test", "SEALPOST_FRAME_ANCESTORS=https://a.test;sandbox",
+		"SEALPOST_FRAME_ANCESTORS=https://a.test/page", "SEALPOST_PRODUCT_NAME=two\nlines", "SEALPOST_ACCENT=teal",
+		"SEALPOST_LOGO=/no/such/file", "SEALPOST_LOGO=settings_test.go", "SEALPOST_LOGO=.",
 	} {
 		name, _, _ := strings.Cut(setting, "=")
 		got := run(t, append(slices.Clone(good), setting), "serve")

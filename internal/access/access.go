@@ -46,8 +46,10 @@ type Deliveries interface {
 
 // Config holds the operator's settings. The zero value is the default.
 type Config struct {
-	// PublicURL is the base of console links, as https://hooks.example.com.
+	// PublicURL is the base of console links, as https://hooks.example.com or https://example.com/webhooks.
 	PublicURL string
+	// FrameAncestors are the origins that may show an embedded session in a frame.
+	FrameAncestors []string
 	// ExtraScopes are the scopes of the operator's own application, as "tasks:write".
 	ExtraScopes []string
 	// ScopeAliases are old names of scopes, each written "old=current".
@@ -115,6 +117,9 @@ func New(database *db.DB, deliveries Deliveries, cfg Config) (*Service, error) {
 	}
 	return s, nil
 }
+
+// PathPrefix returns the path of the public URL, such as "/webhooks", or "" if it has none.
+func (s *Service) PathPrefix() string { return s.public.Path }
 
 // Run writes the request history, raises alerts and prunes until ctx ends, and then writes what
 // is left. End ctx after the last request has been answered and before the database is closed.

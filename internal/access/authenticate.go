@@ -20,6 +20,8 @@ type Credentials struct {
 	Address netip.Addr
 	// session is a console session's token. It counts only if there is no Key.
 	session string
+	// frame is the one whose page was asked for, or "". The session must belong to it.
+	frame string
 }
 
 var (
@@ -77,7 +79,7 @@ func (s *Service) lookUp(ctx context.Context, creds Credentials) (*identity, err
 			return nil, s.failed(creds.Address, errMalformedKey)
 		}
 	case creds.session != "":
-		if hash, wellFormed = hashToken(creds.session, sessionPrefix); !wellFormed {
+		if hash, wellFormed = hashToken(creds.session, sessionPrefix, termsSessionPrefix); !wellFormed {
 			return nil, errNoSession
 		}
 	default:
@@ -102,6 +104,8 @@ func (s *Service) lookUp(ctx context.Context, creds Credentials) (*identity, err
 	switch {
 	case err != nil:
 		return nil, err
+	case entry != nil && !isKey && entry.identity.session.terms.Frame != creds.frame:
+		return nil, errNoSession
 	case entry != nil:
 		return entry.identity, nil
 	case isKey:

@@ -27,6 +27,7 @@ const (
 type Request struct {
 	RequestID  string    `json:"request_id"`
 	KeyPrefix  string    `json:"key_prefix" doc:"To a tenant, an operator key shows as operator."`
+	User       *string   `json:"user" doc:"The user of the portal link whose session made the request; null for any other."`
 	Method     string    `json:"method"`
 	Path       string    `json:"path"`
 	Status     int       `json:"status"`
@@ -39,6 +40,7 @@ type historyLine struct {
 	key          *keyRow
 	spaceID      int64
 	method, path string
+	user         string
 	durationMS   int32
 	status       int16
 }
@@ -96,6 +98,7 @@ func (s *Service) Record(c *Caller, r *http.Request, outcome Outcome) {
 		id:         id,
 		key:        &c.key,
 		spaceID:    c.space.ID,
+		user:       c.Terms().User,
 		method:     strings.Clone(r.Method[:min(len(r.Method), maxMethod)]),
 		path:       strings.Clone(SafePath(r.URL)), // a slice would keep the whole request line alive
 		durationMS: int32(min(outcome.Duration.Milliseconds(), 1<<31-1)),
@@ -154,10 +157,11 @@ func (s *Service) writeLastUse(ctx context.Context, lastUse map[ids.Long]time.Ti
 
 func (s *Service) writeLines(ctx context.Context, lines []historyLine) error {
 	_, err := s.db.Exec(ctx, `
-		INSERT INTO sealpost.request_history (id, key_id, space_id, duration_ms, status, key_prefix, method, path)
-		SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::int[], $5::smallint[], $6::text[], $7::text[], $8::text[])
-			AS line (id, key_id, space_id, duration_ms, status, key_prefix, method, path)
-		WHERE space_id = 0 OR space_id IN (SELECT id FROM sealpost.spaces WHERE id = ANY ($9))
+		INSERT INTO sealpost.request_history (id, key_id, space_id, duration_ms, status, key_prefix, method, path, user_id)
+		SELECT id, key_id, space_id, duration_ms, status, key_prefix, method, path, nullif(user_id, '')
+		FROM unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::int[], $5::smallint[], $6::text[], $7::text[], $8::text[], $9::text[])
+			AS line (id, key_id, space_id, duration_ms, status, key_prefix, method, path, user_id)
+		WHERE space_id = 0 OR space_id IN (SELECT id FROM sealpost.spaces WHERE id = ANY ($10))
 		ON CONFLICT DO NOTHING`,
 		column(lines, func(l *historyLine) ids.Long { return l.id }),
 		column(lines, func(l *historyLine) ids.Long { return l.key.id }),
@@ -167,6 +171,7 @@ func (s *Service) writeLines(ctx context.Context, lines []historyLine) error {
 		column(lines, func(l *historyLine) string { return l.key.prefix }),
 		column(lines, func(l *historyLine) string { return l.method }),
 		column(lines, func(l *historyLine) string { return l.path }),
+		column(lines, func(l *historyLine) string { return l.user }),
 		distinct(column(lines, func(l *historyLine) int64 { return l.spaceID })))
 	return err
 }
@@ -196,13 +201,13 @@ func (s *Service) History(ctx context.Context, c *Caller, req page.Request) (non
 		return none, err
 	}
 	rows, _ := s.db.Query(ctx, `
-		SELECT id, key_prefix, method, path, status, duration_ms FROM sealpost.request_history
+		SELECT id, key_prefix, user_id, method, path, status, duration_ms FROM sealpost.request_history
 		WHERE space_id = $1 AND id < $2
 			AND ($3::text[] IS NULL OR key_id IN (SELECT id FROM sealpost.api_keys WHERE tenant_id = $4 AND accounts <@ $3))
 		ORDER BY id DESC LIMIT $5`, c.space.ID, before, c.space.Accounts, c.space.Tenant, size+1)
 	requests, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (r Request, err error) {
 		var id ids.Long
-		err = row.Scan(&id, &r.KeyPrefix, &r.Method, &r.Path, &r.Status, &r.DurationMS)
+		err = row.Scan(&id, &r.KeyPrefix, &r.User, &r.Method, &r.Path, &r.Status, &r.DurationMS)
 		if !c.Operator() && strings.HasPrefix(r.KeyPrefix, rootPrefix) {
 			r.KeyPrefix = tenancy.Operator
 		}

@@ -3,6 +3,7 @@ package access
 import (
 	"context"
 	"errors"
+	"slices"
 	"strconv"
 	"time"
 
@@ -30,6 +31,7 @@ type sessionRow struct {
 	spaceID   int64
 	fromLink  bool
 	expiresAt time.Time
+	terms     Terms
 }
 
 // tenantRow is what admitting a request needs to know of a tenant.
@@ -73,20 +75,25 @@ func (s *Service) readKeyIdentity(ctx context.Context, hash digest) (*cached, er
 func (s *Service) readSessionIdentity(ctx context.Context, hash digest) (*cached, error) {
 	who := identity{session: &sessionRow{hash: hash}}
 	var tenant string
-	var scopes []string
+	var scopes, accounts []string
 	err := s.db.QueryRow(ctx, `
 		SELECT `+keyColumns+`, coalesce(p.id, 0), coalesce(p.tenant_id, ''), coalesce(p.environment, ''),
-			coalesce(s.link_scopes, k.scopes), s.link_scopes IS NOT NULL, s.expires_at
+			coalesce(s.link_scopes, k.scopes), s.link_scopes IS NOT NULL, s.expires_at, s.accounts, `+termColumns+`
 		FROM sealpost.sessions s
 		JOIN sealpost.api_keys k ON k.id = s.key_id
 		LEFT JOIN sealpost.spaces p ON p.id = s.space_id
 		WHERE s.hash = $1 AND (s.link_scopes IS NULL OR p.id IS NOT NULL)`, hash[:]).
-		Scan(append(who.key.targets(), &who.session.spaceID, &tenant, &who.environment,
-			&scopes, &who.session.fromLink, &who.session.expiresAt)...)
+		Scan(slices.Concat(who.key.targets(), []any{
+			&who.session.spaceID, &tenant, &who.environment, &scopes, &who.session.fromLink, &who.session.expiresAt, &accounts,
+		}, who.session.terms.targets())...)
 	if err != nil {
 		return nil, ignoreNoRows(err)
 	}
 	who.scopes = s.scopes.stored(scopes)
+	if accounts != nil {
+		// They lie within the key's. In this copy of the key they bind all that the session reads and makes.
+		who.key.accounts = accounts
+	}
 	return s.completeIdentity(ctx, &who, tenant)
 }
 

@@ -1,9 +1,11 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -21,6 +23,12 @@ const (
 type LinkInput struct {
 	Scopes           []string `json:"scopes" doc:"webhooks:write by default."`
 	ExpiresInSeconds *int     `json:"expires_in_seconds" minimum:"1" maximum:"604800" doc:"900 by default."`
+	Embed            bool     `json:"embed" doc:"The session is for a frame on a site in SEALPOST_FRAME_ANCESTORS, where the link opens without a click."`
+	User             *string  `json:"user" minLength:"1" maxLength:"200" doc:"Your id for the person. It appears in the request history, and their sessions can be ended by it."`
+	Accounts         []string `json:"accounts" minItems:"1" doc:"Limits the session as it would a key. The caller's own by default."`
+	SessionSeconds   *int     `json:"session_seconds" minimum:"60" maximum:"43200" doc:"How long the session lasts; 43200 by default."`
+	ReturnURL        string   `json:"return_url" maxLength:"2000" doc:"An http or https URL: the way back, and where an expired session goes."`
+	Theme            string   `json:"theme" enum:"light,dark,system" doc:"system by default."`
 }
 
 // Link opens the console once, for one tenant and environment.
@@ -32,6 +40,9 @@ type Link struct {
 // LinkTarget says where a link leads.
 type LinkTarget struct {
 	Tenant, TenantName, Environment string
+	Terms
+	// Life is how long its session would last.
+	Life time.Duration
 }
 
 var errDeadLink = fault.New(fault.TokenExpired, "this link has been used or has expired; ask for a new one")
@@ -57,6 +68,10 @@ func (s *Service) CreateLink(ctx context.Context, c *Caller, in LinkInput) (Link
 	if err := s.checkScopesWithin(c, scopes); err != nil {
 		return Link{}, err
 	}
+	terms, err := s.draftTerms(c, in)
+	if err != nil {
+		return Link{}, err
+	}
 	end := s.now().Add(time.Duration(seconds) * time.Second).UTC().Truncate(time.Millisecond)
 	if c.outlivedBy(&end) {
 		if in.ExpiresInSeconds != nil {
@@ -65,10 +80,19 @@ func (s *Service) CreateLink(ctx context.Context, c *Caller, in LinkInput) (Link
 		}
 		end = *c.key.expiresAt
 	}
-	token, hash := newToken(linkPrefix)
+	prefix := linkPrefix
+	if in.Embed {
+		prefix = embedLinkPrefix
+	} else if terms != (Terms{}) || in.Accounts != nil || in.SessionSeconds != nil {
+		prefix = termsLinkPrefix
+	}
+	token, hash := newToken(prefix)
 	_, err = s.db.Exec(ctx, `
-		INSERT INTO sealpost.portal_links (hash, key_id, space_id, scopes, expires_at) VALUES ($1, $2, $3, $4, $5)`,
-		hash[:], c.key.id, space.ID, scopes, end)
+		INSERT INTO sealpost.portal_links (hash, key_id, space_id, scopes, expires_at,
+			accounts, session_seconds, frame, user_id, return_url, theme)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`,
+		hash[:], c.key.id, space.ID, scopes, end,
+		in.Accounts, in.SessionSeconds, orNull(LinkFrame(token)), orNull(terms.User), orNull(terms.ReturnURL), orNull(terms.Theme))
 	if db.State(err) == db.ForeignKeyViolation {
 		return Link{}, fault.Missing("tenant")
 	} else if err != nil {
@@ -85,7 +109,7 @@ func (s *Service) PeekLink(r *http.Request, token string) (LinkTarget, error) {
 }
 
 func (s *Service) findLink(r *http.Request, token string) (target LinkTarget, hash digest, err error) {
-	hash, ok := hashToken(token, linkPrefix)
+	hash, ok := hashToken(token, linkPrefix, termsLinkPrefix, embedLinkPrefix)
 	if !ok {
 		return target, hash, errDeadLink
 	}
@@ -96,14 +120,16 @@ func (s *Service) findLink(r *http.Request, token string) (target LinkTarget, ha
 	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
 	defer cancel()
 	var status string
+	var seconds int
 	err = s.db.QueryRow(ctx, `
-		SELECT t.id, t.name, p.environment, t.status
+		SELECT t.id, t.name, p.environment, t.status, coalesce(l.session_seconds, 0), `+termColumns+`
 		FROM sealpost.portal_links l
 		JOIN sealpost.api_keys k ON k.id = l.key_id
 		JOIN sealpost.spaces p ON p.id = l.space_id
 		JOIN sealpost.tenants t ON t.id = p.tenant_id
 		WHERE l.hash = $1 AND least(l.expires_at, k.expires_at) > $2 AND k.revoked_at IS NULL`, hash[:], s.now()).
-		Scan(&target.Tenant, &target.TenantName, &target.Environment, &status)
+		Scan(append([]any{&target.Tenant, &target.TenantName, &target.Environment, &status, &seconds}, target.targets()...)...)
+	target.Life = cmp.Or(time.Duration(seconds)*time.Second, sessionLife)
 	switch {
 	case errors.Is(err, pgx.ErrNoRows):
 		err = s.failedToken(address, hash, errDeadLink)
@@ -119,12 +145,19 @@ func (s *Service) SignInWithLink(w http.ResponseWriter, r *http.Request, token s
 	if err := s.checkSignIn(r); err != nil {
 		return err
 	}
-	_, link, err := s.findLink(r, token)
+	target, link, err := s.findLink(r, token)
 	if err != nil {
 		return err
 	}
-	return s.startSession(w, r, errDeadLink, `
+	session := newSession{prefix: termsSessionPrefix, life: target.Life, gone: errDeadLink}
+	if strings.HasPrefix(token, linkPrefix) {
+		session.prefix = sessionPrefix
+	}
+	if target.ReturnURL != "" {
+		session.linger = returnLife
+	}
+	return s.startSession(w, InFrame(r, target.Frame), session, `
 		WITH link AS (DELETE FROM sealpost.portal_links WHERE hash = $3 RETURNING *)
-		INSERT INTO sealpost.sessions (hash, expires_at, key_id, space_id, link_scopes)
-		SELECT $1, $2, key_id, space_id, scopes FROM link`, link[:])
+		INSERT INTO sealpost.sessions (hash, expires_at, key_id, space_id, link_scopes, accounts, frame, user_id, return_url, theme)
+		SELECT $1, $2, key_id, space_id, scopes, accounts, frame, user_id, return_url, theme FROM link`, link[:])
 }

@@ -21,7 +21,9 @@ func (s *Service) Prune(ctx context.Context) error {
 		before           any
 	}{
 		{"portal_links", "expires_at < $1", now},
-		{"sessions", "expires_at < $1", now.Add(-time.Hour)}, // meanwhile its cookie is told that it expired
+		// Meanwhile a session's cookie is told that it expired, or is led to its return URL.
+		{"sessions", "expires_at < $1 AND return_url IS NULL", now.Add(-time.Hour)},
+		{"sessions", "expires_at < $1", now.Add(-returnLife)},
 		{"rate_counters", "minute < $1", now.Add(-10*time.Minute).Unix() / 60},
 	}
 	for _, e := range expired {

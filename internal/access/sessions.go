@@ -29,7 +29,11 @@ const (
 // which keeps a neighbouring subdomain from setting it.
 const SessionCookie = "sealpost_session"
 
-const sessionLife = 12 * time.Hour
+const (
+	sessionLife = 12 * time.Hour
+	// returnLife is how long after its end a session still leads to its return URL.
+	returnLife = 7 * 24 * time.Hour
+)
 
 var (
 	errCrossSite = fault.New(fault.InsufficientScope, "this request came from another site")
@@ -62,7 +66,7 @@ func (s *Service) sessionOf(r *http.Request) (*Caller, error) {
 	if token == "" {
 		return nil, errNoSession
 	}
-	c, err := s.identify(r.Context(), Credentials{session: token, Address: s.ClientAddress(r)})
+	c, err := s.identify(r.Context(), Credentials{session: token, frame: FrameOf(r), Address: s.ClientAddress(r)})
 	if err != nil {
 		return nil, err
 	}
@@ -131,25 +135,33 @@ func (s *Service) SignInWithKey(w http.ResponseWriter, r *http.Request, key stri
 	if _, err := s.charge(r.Context(), c, true); err != nil {
 		return err
 	}
-	return s.startSession(w, r, errUnknownKey, `
+	return s.startSession(w, InFrame(r, ""), newSession{prefix: sessionPrefix, life: sessionLife, gone: errUnknownKey}, `
 		INSERT INTO sealpost.sessions (hash, expires_at, key_id, space_id) VALUES ($1, $2, $3, $4)`,
 		c.key.id, orNull(c.space.ID))
 }
 
-// startSession runs insert with the session's hash and end before args. It returns gone if what
-// the session would rest on is no longer there.
-func (s *Service) startSession(w http.ResponseWriter, r *http.Request, gone error, insert string, args ...any) error {
+// newSession describes a session that is about to start.
+type newSession struct {
+	prefix string
+	// The cookie stays for linger after the session's life.
+	life, linger time.Duration
+	// gone is the error if what the session would rest on is no longer there.
+	gone error
+}
+
+// startSession runs insert with the session's hash and end before args.
+func (s *Service) startSession(w http.ResponseWriter, r *http.Request, session newSession, insert string, args ...any) error {
 	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
 	defer cancel()
-	token, hash := newToken(sessionPrefix)
-	tag, err := s.db.Exec(ctx, insert, append([]any{hash[:], s.now().Add(sessionLife)}, args...)...)
+	token, hash := newToken(session.prefix)
+	tag, err := s.db.Exec(ctx, insert, append([]any{hash[:], s.now().Add(session.life)}, args...)...)
 	switch {
 	case db.State(err) == db.ForeignKeyViolation, err == nil && tag.RowsAffected() == 0:
-		return gone
+		return session.gone
 	case err != nil:
 		return err
 	}
-	http.SetCookie(w, s.cookie(r, token, int(sessionLife.Seconds())))
+	s.SetCookie(w, r, s.cookie(r, token, int((session.life+session.linger).Seconds())))
 	return nil
 }
 
@@ -166,8 +178,23 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request) error {
 	if err != nil && !fault.Is(err, fault.Unauthorized) && !fault.Is(err, fault.TokenExpired) {
 		return err
 	}
-	http.SetCookie(w, s.cookie(r, "", -1))
+	s.ClearCookie(w, r)
 	return nil
+}
+
+// ClearCookie makes the browser forget r's session.
+func (s *Service) ClearCookie(w http.ResponseWriter, r *http.Request) {
+	s.SetCookie(w, r, s.cookie(r, "", -1))
+}
+
+// LastTerms returns the terms of r's session even if that has ended, so that its visitor can be shown
+// the way back. They are zero if the session is not known.
+func (s *Service) LastTerms(r *http.Request) Terms {
+	who, err := s.lookUp(r.Context(), Credentials{session: s.sessionToken(r), frame: FrameOf(r), Address: s.ClientAddress(r)})
+	if err != nil {
+		return Terms{}
+	}
+	return who.session.terms
 }
 
 // Switch moves an operator's session to a tenant and environment, or to none if tenant is empty.
@@ -196,7 +223,7 @@ func (s *Service) Switch(w http.ResponseWriter, r *http.Request, c *Caller, tena
 	} else if err != nil {
 		return err
 	}
-	http.SetCookie(w, s.cookie(r, token, int(c.session.expiresAt.Sub(s.now()).Seconds())+1))
+	s.SetCookie(w, r, s.cookie(r, token, int(c.session.expiresAt.Sub(s.now()).Seconds())+1))
 	return nil
 }
 
@@ -217,14 +244,20 @@ func (s *Service) changeSession(ctx context.Context, c *Caller, statement string
 	})
 }
 
-func (s *Service) cookie(r *http.Request, token string, maxAge int) *http.Cookie {
-	cookie := &http.Cookie{
-		Name: SessionCookie, Value: token, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteLaxMode,
-	}
-	if s.overHTTPS(r) || s.public.Scheme == "https" && strings.EqualFold(r.Host, s.public.Host) {
-		cookie.Name, cookie.Secure = "__Host-"+SessionCookie, true
+func (s *Service) cookie(r *http.Request, token string, maxAge int) http.Cookie {
+	cookie := http.Cookie{Name: SessionCookie, Value: token, Path: "/", MaxAge: maxAge, SameSite: http.SameSiteLaxMode}
+	if frame := FrameOf(r); frame != "" {
+		// It needs no "__Host-": a cookie that a neighbour sets cannot hold a session of this frame.
+		cookie.Name, cookie.Path = frameCookie, s.PathPrefix()+FramesPath+frame
+	} else if s.secure(r) {
+		cookie.Name = "__Host-" + SessionCookie
 	}
 	return cookie
+}
+
+// secure reports whether the browser made r over HTTPS.
+func (s *Service) secure(r *http.Request) bool {
+	return s.overHTTPS(r) || s.public.Scheme == "https" && strings.EqualFold(r.Host, s.public.Host)
 }
 
 func (s *Service) sessionToken(r *http.Request) string {

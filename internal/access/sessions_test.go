@@ -54,7 +54,7 @@ func (f *fixture) session(b browser) *access.Caller {
 func TestALinkCanBeLookedAtButUsedOnlyOnce(t *testing.T) {
 	f := start(t)
 	token := f.linkToken(f.operator("acme"), access.LinkInput{})
-	if got := must(f.PeekLink(request("GET"), token))(t); got != (access.LinkTarget{Tenant: "acme", Environment: "live"}) {
+	if got := must(f.PeekLink(request("GET"), token))(t); got != (access.LinkTarget{Tenant: "acme", Environment: "live", Life: 12 * time.Hour}) {
 		t.Errorf("it leads to %+v", got)
 	}
 	use := func(r *http.Request) error { return f.SignInWithLink(httptest.NewRecorder(), r, token) }

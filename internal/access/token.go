@@ -16,6 +16,11 @@ const (
 	rootPrefix    = "ak_root_"
 	linkPrefix    = "sp_link_"
 	sessionPrefix = "sp_sess_"
+	// A link or session with terms has a prefix of its own, so that a node of a release that would
+	// ignore the terms refuses the token. The hash covers the prefix, so its holder cannot swap that.
+	termsLinkPrefix    = "sp_lnk2_"
+	embedLinkPrefix    = "sp_embd_"
+	termsSessionPrefix = "sp_ses2_"
 
 	prefixLength  = 8
 	tokenLength   = prefixLength + 64
@@ -52,7 +57,7 @@ func hashToken(token string, prefixes ...string) (digest, bool) {
 	return digest{}, false
 }
 
-var secretInPath = regexp.MustCompile(`(?is)(ak_(?:live|test|root)_|sp_(?:link|sess)_|whsec_|/enter/).*`)
+var secretInPath = regexp.MustCompile(`(?is)(ak_(?:live|test|root)_|sp_(?:link|lnk2|embd|sess|ses2)_|whsec_|/enter/).*`)
 
 const maxLoggedPath = 300
 

@@ -36,8 +36,8 @@ type Config struct {
 	Console http.Handler
 	// Ready says whether the node can do its work. It answers /readyz.
 	Ready func(context.Context) error
-	// Version and Brand appear in the OpenAPI document.
-	Version, Brand string
+	// Product, Version and Brand appear in the OpenAPI document.
+	Product, Version, Brand string
 	// CORSOrigins may call the API from a browser. None turns CORS off.
 	CORSOrigins []string
 	Limits      Limits
@@ -156,7 +156,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (h *Handler) dispatch(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path == "/" && r.Method == http.MethodGet && h.cfg.Console != nil {
-		http.Redirect(w, r, "/console", http.StatusFound)
+		http.Redirect(w, r, h.cfg.Access.PathPrefix()+"/console", http.StatusFound)
 		return
 	}
 	if methods := h.fixed[r.URL.Path]; methods != nil && !slices.Contains(methods, r.Method) {

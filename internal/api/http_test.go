@@ -126,7 +126,7 @@ func TestTheHistoryHasEachRequestButTheOperatorsPublishes(t *testing.T) {
 	})
 	text := string(log.Body)
 	if before != 1 || strings.Count(text, `"path":"/v1/events","status":202`) != 1 || strings.Contains(text, n.acme.Key) ||
-		!strings.Contains(text, `"key_prefix":"`+n.acme.Key[:16]+`","method":"GET","path":"/v1/keys/ak_live_REDACTED","status":404`) {
+		!strings.Contains(text, `"key_prefix":"`+n.acme.Key[:16]+`","user":null,"method":"GET","path":"/v1/keys/ak_live_REDACTED","status":404`) {
 		t.Errorf("the history had %d lines and is now %s", before, text)
 	}
 }

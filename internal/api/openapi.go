@@ -54,7 +54,7 @@ func (h *Handler) openAPI() *huma.OpenAPI {
 		replies:  schemas{Registry: registry, named: named},
 		OpenAPI: &huma.OpenAPI{
 			OpenAPI: "3.1.0",
-			Info:    &huma.Info{Title: "Sealpost", Version: cmp.Or(h.cfg.Version, "dev"), Description: overview},
+			Info:    &huma.Info{Title: cmp.Or(h.cfg.Product, "Sealpost"), Version: cmp.Or(h.cfg.Version, "dev"), Description: overview},
 			Components: &huma.Components{
 				Schemas: registry,
 				SecuritySchemes: map[string]*huma.SecurityScheme{
@@ -63,6 +63,9 @@ func (h *Handler) openAPI() *huma.OpenAPI {
 				},
 			},
 		},
+	}
+	if prefix := h.cfg.Access.PathPrefix(); prefix != "" {
+		doc.Servers = []*huma.Server{{URL: prefix}}
 	}
 	doc.addShared()
 	for _, rt := range h.routes {
@@ -188,7 +191,8 @@ func (d document) parameters(rt *route) []*huma.Param {
 	}
 	for _, m := range input.Members(rt.query, "query") {
 		schema := withNull(huma.SchemaFromField(d.requests, m.Field, ""), false)
-		params = append(params, &huma.Param{Name: m.Name, In: "query", Description: schema.Description, Schema: schema})
+		required := m.Field.Tag.Get("required") == "true"
+		params = append(params, &huma.Param{Name: m.Name, In: "query", Description: schema.Description, Required: required, Schema: schema})
 		schema.Description = ""
 	}
 	for _, name := range slices.Sorted(maps.Keys(rt.headers)) {

@@ -20,7 +20,7 @@ const smallReply = 64 << 10
 
 var (
 	errDatabase = fault.Busy("the database is away, too slow, read-only or full; try again shortly")
-	errInternal = fault.New(fault.Internal, "Sealpost failed; its log has the cause under this request id")
+	errInternal = fault.New(fault.Internal, "the server failed; its log has the cause under this request id")
 )
 
 // errorReply is the body of every error.

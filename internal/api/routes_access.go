@@ -26,6 +26,10 @@ type meQuery struct {
 	Environment string   `query:"environment" enum:"live,test" doc:"With require: test lets a test key pass."`
 }
 
+type userQuery struct {
+	User string `query:"user" required:"true" minLength:"1" maxLength:"200" doc:"The user that the links were made with."`
+}
+
 func (h *Handler) accessRoutes() {
 	svc := h.cfg.Access
 	h.tenantRoutes(svc)
@@ -56,6 +60,13 @@ func (h *Handler) accessRoutes() {
 		id: "createPortalLink", summary: "Make a single-use link into the console", status: http.StatusCreated,
 	}, func(req *request, _ none, in access.LinkInput) (access.Link, error) {
 		return svc.CreateLink(req.ctx, req.caller, in)
+	})
+
+	handle(h, "DELETE /v1/portal-sessions", access.WebhooksWrite, operation{
+		id: "endPortalSessions", summary: "End a person's console sessions and unused links", tenant: tenantOptional,
+		description: "An operator key that names no tenant ends those that operator keys made, in every tenant.",
+	}, func(req *request, q userQuery, _ none) (none, error) {
+		return none{}, svc.EndSessions(req.ctx, req.caller, q.User)
 	})
 }
 

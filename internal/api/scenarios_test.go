@@ -175,6 +175,9 @@ var scenarios = map[string][]step{
 		{call: "root POST /v1/keys", body: `{"name":"k","scopes":[]}`, status: 201, want: object{"tenant": nil, "scopes.#": 0}},
 		{call: "POST /v1/portal-links", status: 201},
 		invalid("POST /v1/portal-links", `{"expires_in_seconds":0}`, "expires_in_seconds"),
+		invalid("POST /v1/portal-links", `{"embed":true}`, "embed"),
+		{call: "DELETE /v1/portal-sessions?user=nobody", status: 204},
+		invalid("DELETE /v1/portal-sessions", "", "user"),
 	},
 }
 

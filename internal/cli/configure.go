@@ -18,7 +18,7 @@ import (
 // config checks the settings and turns them into a node's, all but its database and master key.
 func (s settings) config() (server.Config, error) {
 	cfg := server.Config{Version: version()}
-	err := errors.Join(s.Limits.apply(&cfg), s.HTTP.apply(&cfg), s.Delivery.apply(&cfg), s.Watching.apply(&cfg))
+	err := errors.Join(s.Limits.apply(&cfg), s.HTTP.apply(&cfg), s.Portal.apply(&cfg), s.Delivery.apply(&cfg), s.Watching.apply(&cfg))
 	return cfg, err
 }
 
@@ -29,8 +29,8 @@ func (s httpSettings) apply(cfg *server.Config) error {
 	cfg.Access.PublicURL, cfg.Access.AllowHTTP = s.PublicURL, s.AllowHTTP
 	cfg.Access.ExtraScopes, cfg.Access.ScopeAliases = list(s.ExtraScopes), list(s.ScopeAliases)
 
-	if s.PublicURL != "" && !isOrigin(s.PublicURL) {
-		return badSetting("public-url", "must be a scheme and a host with no path, as in https://hooks.example.com")
+	if err := checkPublicURL(s.PublicURL); err != nil {
+		return err
 	}
 	for _, origin := range cfg.CORSOrigins {
 		if origin != "*" && !isOrigin(origin) {
@@ -45,6 +45,27 @@ func (s httpSettings) apply(cfg *server.Config) error {
 		cfg.Access.TrustedProxies = append(cfg.Access.TrustedProxies, network)
 	}
 	return s.loadCertificate(cfg)
+}
+
+var pathPrefix = regexp.MustCompile(`^(/[\w~-][\w.~-]*)*/*$`)
+
+func checkPublicURL(text string) error {
+	if text == "" {
+		return nil
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.User != nil || strings.ContainsAny(text, "?#") || !isOrigin(u.Scheme+"://"+u.Host) {
+		return badSetting("public-url", "must look like https://hooks.example.com or https://example.com/webhooks")
+	}
+	if !pathPrefix.MatchString(u.EscapedPath()) {
+		return badSetting("public-url", "may have only letters, digits and - . _ ~ in the parts of its path, and no dot at their start")
+	}
+	// A request would not show whether the proxy had stripped such a prefix.
+	first, _, _ := strings.Cut(strings.TrimPrefix(u.Path, "/"), "/")
+	if slices.Contains([]string{"v1", "console", "healthz", "readyz", "openapi.json"}, first) {
+		return badSetting("public-url", "cannot have a path that starts with /%s, which is one of Sealpost's own", first)
+	}
+	return nil
 }
 
 func isOrigin(text string) bool {

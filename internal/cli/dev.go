@@ -19,6 +19,9 @@ import (
 
 const demoTenant = "demo"
 
+// exampleOrigins are where examples/saas serves unless it is told otherwise.
+var exampleOrigins = []string{"http://localhost:8072", "http://127.0.0.1:8072"}
+
 type devCommand struct {
 	DataDir  string   `type:"path" placeholder:"DIR" help:"Where the data is kept; sealpost/dev in your configuration folder if not set, or /var/lib/sealpost-dev for root."`
 	Settings settings `embed:""`
@@ -48,6 +51,9 @@ func (c *devCommand) Run(ctx context.Context) (err error) {
 	}
 	cfg.Guard.AllowNetworks = append(cfg.Guard.AllowNetworks, "127.0.0.0/8", "::1/128")
 	cfg.Delivery.Alone = true
+	if len(cfg.Access.FrameAncestors) == 0 {
+		cfg.Access.FrameAncestors = exampleOrigins
+	}
 
 	show := &demo{databaseURL: cfg.DatabaseURL, brand: cfg.Delivery.Brand, credentialsFile: filepath.Join(c.DataDir, "credentials.env")}
 	defer show.close()

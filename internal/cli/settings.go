@@ -12,6 +12,7 @@ import (
 // settings are what `serve` and `dev` both take. docs/settings.md lists them, and a test compares the two.
 type settings struct {
 	HTTP     httpSettings     `embed:"" group:"HTTP"`
+	Portal   portalSettings   `embed:"" group:"Portal"`
 	Delivery deliverySettings `embed:"" group:"Delivery"`
 	Limits   limitSettings    `embed:"" group:"Limits"`
 	Watching watchSettings    `embed:"" group:"Logs and metrics"`
@@ -19,7 +20,7 @@ type settings struct {
 
 type httpSettings struct {
 	Listen          string   `default:"127.0.0.1:8071" help:"The address of the API, the console and the health checks."`
-	PublicURL       string   `placeholder:"URL" help:"The base of console links; taken from the listen address if not set."`
+	PublicURL       string   `placeholder:"URL" help:"The base of console links, which may have a path; taken from the listen address if not set."`
 	TLSCert         string   `placeholder:"FILE" help:"A PEM certificate chain to serve HTTPS with. A renewed file is picked up."`
 	TLSKey          string   `placeholder:"FILE" help:"The certificate's PEM key."`
 	TrustedProxies  []string `placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed."`

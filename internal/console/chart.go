@@ -23,7 +23,7 @@ type chart struct {
 	Series                []series
 	// Top and Middle label the scale, and Times the start, middle and end.
 	Top, Middle string
-	Times       [3]string
+	Times       [3]template.HTML
 	// Drawing is empty if there is nothing to draw.
 	Drawing template.HTML
 }
@@ -90,11 +90,11 @@ func (c chart) draw(s delivery.Stats, bars bool, top float64, label func(float64
 		top = roundUp(highest)
 	}
 	c.Top, c.Middle = label(top), label(top/2)
-	layout := "Jan 2"
+	form := "day"
 	if s.BucketSeconds <= 3600 {
-		layout = "15:04"
+		form = "clock"
 	}
-	c.Times = [3]string{s.Since.Format("Jan 2, 15:04 UTC"), s.Buckets[len(s.Buckets)/2].Start.Format(layout), "Now"}
+	c.Times = [3]template.HTML{briefly(s.Since, "moment"), briefly(s.Buckets[len(s.Buckets)/2].Start, form), "Now"}
 
 	var svg strings.Builder
 	fmt.Fprintf(&svg, `<svg viewBox="0 0 %d %d" preserveAspectRatio="none" role="img" aria-label="%s over time">`,
@@ -112,8 +112,8 @@ func (c chart) draw(s delivery.Stats, bars bool, top float64, label func(float64
 		}
 	}
 	for i, bucket := range s.Buckets {
-		fmt.Fprintf(&svg, `<rect x="%d" width="%d" height="%d"><title>%s</title></rect>`,
-			i*bucketWidth, bucketWidth, chartHeight, c.tooltip(bucket, label))
+		fmt.Fprintf(&svg, `<rect x="%d" width="%d" height="%d"><title data-at="%s">%s</title></rect>`,
+			i*bucketWidth, bucketWidth, chartHeight, instant(bucket.Start), c.tooltip(bucket, label))
 	}
 	c.Drawing = template.HTML(svg.String() + `</svg>`) // it holds numbers and our own words alone
 	return c
@@ -136,7 +136,7 @@ func (c chart) highest(buckets []delivery.Bucket, bars bool) (highest float64, d
 }
 
 func (c chart) tooltip(bucket delivery.Bucket, label func(float64) string) string {
-	text := bucket.Start.Format("Jan 2, 15:04 UTC")
+	text := bucket.Start.UTC().Format(briefLayouts["moment"])
 	for _, layer := range c.Series {
 		if value := layer.value(bucket.Figures); !math.IsNaN(value) {
 			text += "\n" + layer.Label + ": " + label(value)

@@ -2,13 +2,19 @@ package console_test
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
+	"testing/fstest"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/log"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
@@ -20,10 +26,58 @@ import (
 type tab struct {
 	t   *testing.T
 	ctx context.Context
+	*observed
+	// child, if not nil, is the index of the frame in which scripts are evaluated.
+	child *int
+}
+
+// observed is what Chromium has reported of a tab.
+type observed struct {
+	mu         sync.Mutex
+	complaints []string
+	contexts   map[cdp.FrameID]runtime.ExecutionContextID
+	// looked has the path of each page that has been checked.
+	looked []string
+}
+
+func (o *observed) listen(event any) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch event := event.(type) {
+	case *runtime.EventExceptionThrown:
+		o.complaints = append(o.complaints, event.ExceptionDetails.Text+" "+event.ExceptionDetails.Exception.Description)
+	case *log.EventEntryAdded:
+		if event.Entry.Source == "security" {
+			o.complaints = append(o.complaints, event.Entry.Text)
+		}
+	case *runtime.EventExecutionContextCreated:
+		var about struct {
+			IsDefault bool
+			FrameID   cdp.FrameID
+		}
+		if json.Unmarshal(event.Context.AuxData, &about) == nil && about.IsDefault {
+			o.contexts[about.FrameID] = event.Context.ID
+		}
+	}
+}
+
+// wantComplaint waits for Chromium to complain with the text, which then does not fail the test.
+func (b *tab) wantComplaint(text string) {
+	b.t.Helper()
+	testkit.Eventually(b.t, "a complaint about "+text, func() bool {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		before := len(b.complaints)
+		b.complaints = slices.DeleteFunc(b.complaints, func(complaint string) bool { return strings.Contains(complaint, text) })
+		return len(b.complaints) < before
+	})
 }
 
 // newTab also fails the test on any script error or breach of the content security policy.
-func newTab(t *testing.T) *tab {
+func newTab(t *testing.T) *tab { return newTabWith(t, object{}) }
+
+// newTabWith starts Chromium with those preferences of its profile.
+func newTabWith(t *testing.T, preferences object) *tab {
 	path := testkit.Program(t, "chromium", "chromium-browser", "google-chrome")
 	profile, err := os.MkdirTemp("", "sealpost-chromium-")
 	if err != nil {
@@ -31,43 +85,40 @@ func newTab(t *testing.T) *tab {
 	}
 	// Not t.TempDir, which fails the test if one of Chromium's processes is still writing.
 	t.Cleanup(func() { os.RemoveAll(profile) })
+	saved, _ := json.Marshal(object{"profile": preferences})
+	if err := os.CopyFS(profile, fstest.MapFS{"Default/Preferences": {Data: saved}}); err != nil {
+		t.Fatal(err)
+	}
 	options := []chromedp.ExecAllocatorOption{
 		chromedp.ExecPath(path), chromedp.UserDataDir(profile), chromedp.WindowSize(1280, 900),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.WSURLReadTimeout(testkit.Patience),
 	}
+	// Without site isolation another site's frame is in the tab's own process, where the tests can reach it.
 	for _, flag := range strings.Fields(`headless disable-gpu disable-quic no-first-run disable-background-networking
-		disable-component-update disable-sync disable-dev-shm-usage hide-scrollbars`) {
+		disable-component-update disable-sync disable-dev-shm-usage hide-scrollbars disable-site-isolation-trials ignore-certificate-errors`) {
 		options = append(options, chromedp.Flag(flag, true))
 	}
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	t.Cleanup(stop)
 
-	var mu sync.Mutex
-	var complaints []string
-	ctx, closeTab := chromedp.NewContext(allocator, chromedp.WithListener(func(event any) {
-		mu.Lock()
-		defer mu.Unlock()
-		switch event := event.(type) {
-		case *runtime.EventExceptionThrown:
-			complaints = append(complaints, event.ExceptionDetails.Text+" "+event.ExceptionDetails.Exception.Description)
-		case *log.EventEntryAdded:
-			if event.Entry.Source == "security" {
-				complaints = append(complaints, event.Entry.Text)
-			}
-		}
-	}))
+	return attach(t, allocator)
+}
+
+func attach(t *testing.T, browser context.Context, options ...chromedp.ContextOption) *tab {
+	seen := &observed{contexts: map[cdp.FrameID]runtime.ExecutionContextID{}}
+	ctx, closeTab := chromedp.NewContext(browser, append(options, chromedp.WithListener(seen.listen))...)
 	t.Cleanup(func() {
 		closeTab()
-		mu.Lock()
-		defer mu.Unlock()
-		if complaints != nil {
-			t.Errorf("Chromium complained: %q", complaints)
+		seen.mu.Lock()
+		defer seen.mu.Unlock()
+		if len(seen.complaints) > 0 {
+			t.Errorf("Chromium complained: %q", seen.complaints)
 		}
 	})
 	if err := chromedp.Do(ctx); err != nil {
 		t.Fatalf("start Chromium: %v", err)
 	}
-	return &tab{t, ctx}
+	return &tab{t: t, ctx: ctx, observed: seen}
 }
 
 func try[T any](b *tab, action chromedp.Action[T]) (T, error) {
@@ -85,6 +136,28 @@ func run[T any](b *tab, action chromedp.Action[T]) T {
 	return result
 }
 
+// frame returns the tab as seen from inside one of its page's frames.
+func (b *tab) frame(index int) *tab { return &tab{b.t, b.ctx, b.observed, &index} }
+
+// script evaluates JavaScript in the tab's page or frame, and awaits a promise.
+func script[T any](b *tab, expression string) chromedp.Action[T] {
+	return func(ctx context.Context, target *chromedp.Target) (none T, _ error) {
+		var id runtime.ExecutionContextID
+		if b.child != nil {
+			tree, err := cdp.Call(ctx, target, page.GetFrameTree, cdp.Empty{})
+			if err == nil && *b.child < len(tree.FrameTree.ChildFrames) {
+				b.mu.Lock()
+				id = b.contexts[tree.FrameTree.ChildFrames[*b.child].Frame.ID]
+				b.mu.Unlock()
+			}
+			if id == 0 {
+				return none, errors.Join(err, errors.New("there is no such frame"))
+			}
+		}
+		return chromedp.Evaluate[T](expression, chromedp.EvalAwaitPromise, func(p *runtime.EvaluateParams) { p.ContextID = id })(ctx, target)
+	}
+}
+
 func (b *tab) open(url string) {
 	b.t.Helper()
 	run(b, chromedp.Navigate(url))
@@ -94,7 +167,7 @@ func (b *tab) open(url string) {
 func (b *tab) until(condition string) {
 	b.t.Helper()
 	testkit.Eventually(b.t, condition, func() bool {
-		holds, _ := try(b, chromedp.Evaluate[bool](`document.readyState === "complete" && Boolean(`+condition+`)`))
+		holds, _ := try(b, script[bool](b, `document.readyState === "complete" && Boolean(`+condition+`)`))
 		return holds
 	})
 }
@@ -107,7 +180,7 @@ func (b *tab) see(selector, text string) {
 
 func (b *tab) text(selector string) string {
 	b.t.Helper()
-	return run(b, chromedp.Evaluate[string](element(selector)+`.textContent`))
+	return run(b, script[string](b, element(selector)+`.textContent`))
 }
 
 // focus looks the element up and focuses it in one step, as a live update may replace it at any time.

@@ -40,8 +40,8 @@ v1=$({ printf %%s "%[2]s.$now."; %[1]s; } |
 `
 
 // newCurlCommands takes a nil subscription if that has been deleted.
-func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand string) (c curlCommands) {
-	args, signatures := c.headers(d, sub, brand)
+func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, cfg Config) (c curlCommands) {
+	args, signatures := c.headers(d, sub, cfg)
 	signed := slices.Concat(args, signatures)
 
 	var setBody, printBody, plainData, signedData string
@@ -66,9 +66,11 @@ func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, brand s
 
 // headers returns the start of the command, and the arguments that sign it. They are the headers of
 // a real request, with what depends on a secret left to the shell.
-func (c *curlCommands) headers(d delivery.Detail, sub *subscriptions.Subscription, brand string) (args, signatures []string) {
+func (c *curlCommands) headers(d delivery.Detail, sub *subscriptions.Subscription, cfg Config) (args, signatures []string) {
 	args = c.destination(sub)
-	target := outgoing.Target{Brand: brand, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}}}
+	target := outgoing.Target{
+		Brand: cfg.Brand, Product: cfg.Product, Version: cfg.Version, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}},
+	}
 	if sub != nil {
 		target.Headers = sub.Headers // their values are masks
 	}
@@ -85,7 +87,7 @@ func (c *curlCommands) headers(d delivery.Detail, sub *subscriptions.Subscriptio
 			signatures = append(signatures, "-H "+shellQuote(name+": "+signature[0])+`"`+signature[1]+`"`)
 		case target.Headers[name] != "":
 			args = append(args, "-H "+shellQuote(name+": ")+c.variable("HEADER_"+notInVariable.ReplaceAllString(strings.ToUpper(name), "_")))
-		case name != "User-Agent" && name != "Accept": // curl sends its own
+		case name != "Accept": // curl sends the same
 			args = append(args, "-H "+shellQuote(name+": "+value))
 		}
 	}

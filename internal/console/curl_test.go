@@ -12,7 +12,7 @@ import (
 	"github.com/sealpost/sealpost/verify"
 )
 
-func withBrand(cfg *server.Config) { cfg.Delivery.Brand = "Globex" }
+func withBrand(cfg *server.Config) { cfg.Delivery.Brand, cfg.Delivery.Product = "Globex", "Globex's Cloud" }
 
 func shell(t *testing.T, dir, script string, env ...string) string {
 	t.Helper()
@@ -67,7 +67,7 @@ func TestCopyAsCurlRepeatsTheRequest(t *testing.T) {
 				if got := again.Header.Get("X-Globex-Event"); got != `50%25"off" %D1%8F's` {
 					t.Errorf("the event's header is %s", got)
 				}
-				for _, name := range []string{"Authorization", "X-It's`a`$Token", "Content-Type", "X-Globex-Delivery", "Webhook-Id"} {
+				for _, name := range []string{"Authorization", "X-It's`a`$Token", "Content-Type", "User-Agent", "X-Globex-Delivery", "Webhook-Id"} {
 					if got := again.Header.Get(name); got == "" || got != requests[0].Header.Get(name) {
 						t.Errorf("%s is %q, and was %q", name, got, requests[0].Header.Get(name))
 					}

@@ -61,7 +61,7 @@ func (req *request) deliveryPage() error {
 		return err
 	}
 	if !req.refreshing() {
-		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, req.Brand)
+		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, req.Config)
 	}
 	return req.render("delivery", d.Event, detail)
 }

@@ -34,7 +34,9 @@ func (req *request) fail(err error) {
 	known := req.shown(err)
 	req.status = known.Code.Status()
 	if req.status == http.StatusUnauthorized && req.r.PathValue("token") == "" {
-		_ = req.redirect(req.signInPath(known))
+		if err := req.sessionEnded(known); err != nil {
+			http.Error(req.w, req.shown(err).Message, http.StatusInternalServerError)
+		}
 		return
 	}
 	p := errorPage{Status: req.status, Message: sentence(known.Error()), RequestID: access.RequestID(req.w)}

@@ -42,8 +42,10 @@ func newSite(t testing.TB, changes ...func(*server.Config)) *site {
 // sendsNothing makes a node on which subscriptions may name any host.
 func sendsNothing(cfg *server.Config) { cfg.Role = server.RoleAPI }
 
-func (s *site) link(scopes ...string) string {
-	return s.api.Want(s.t, http.StatusCreated, "POST", "/v1/portal-links", object{"scopes": scopes}).Text("url")
+func (s *site) link(scopes ...string) string { return s.linkWith(object{"scopes": scopes}) }
+
+func (s *site) linkWith(fields object) string {
+	return s.api.Want(s.t, http.StatusCreated, "POST", "/v1/portal-links", fields).Text("url")
 }
 
 // finished returns the id of the event's only delivery once that is no longer pending.

@@ -4,8 +4,8 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"net/http"
-
-	"github.com/sealpost/sealpost/internal/access"
+	"strings"
+	"time"
 )
 
 const (
@@ -17,19 +17,22 @@ const (
 // flash is a message that an action leaves for the page that it redirects to. It travels in a cookie
 // that this page clears, so a reload neither repeats the action nor shows a secret again, on whichever node.
 type flash struct {
-	Text   string `json:"text,omitempty"`
-	Secret string `json:"secret,omitempty"`
+	Text string `json:"text,omitempty"`
+	// At, if set, ends the sentence that Text starts. It is shown in the reader's own zone.
+	At     time.Time `json:"at,omitzero"`
+	Secret string    `json:"secret,omitempty"`
 }
 
-// redirectWith redirects to path, which shows the flash once.
-func (req *request) redirectWith(path string, message flash) error {
+// redirectWith redirects to a path, which may have a query, and that page shows the flash once.
+func (req *request) redirectWith(to string, message flash) error {
+	path, _, _ := strings.Cut(to, "?")
 	plain, err := json.Marshal(message)
 	if err != nil {
 		return err
 	}
 	sealed := req.Keyring.Seal(plain, req.flashOwner(path))
 	req.setFlashCookie(path, base64.RawURLEncoding.EncodeToString(sealed), flashLife)
-	return req.redirect(path)
+	return req.redirect(to)
 }
 
 // takeFlash returns this page's flash message, if there is one, and clears it.
@@ -54,9 +57,7 @@ func (req *request) flashOwner(path string) string {
 }
 
 func (req *request) setFlashCookie(path, value string, maxAge int) {
-	_, err := req.r.Cookie("__Host-" + access.SessionCookie)
-	http.SetCookie(req.w, &http.Cookie{
-		Name: flashCookie, Value: value, Path: path, MaxAge: maxAge,
-		HttpOnly: true, SameSite: http.SameSiteStrictMode, Secure: err == nil, // as the session's own is
+	req.Access.SetCookie(req.w, req.r, http.Cookie{
+		Name: flashCookie, Value: value, Path: req.mount.locate(path), MaxAge: maxAge, SameSite: http.SameSiteStrictMode,
 	})
 }

@@ -74,8 +74,9 @@ const (
 	localSeconds = "2006-01-02T15:04:05"
 )
 
-// time reads what the API reads, and also a time without a zone, as UTC, which the fields' labels
-// say. It rewrites the value so that a datetime-local field can show it.
+// time reads what the API reads, and also a time without a zone, as UTC. A datetime-local field
+// sends UTC even while the script shows it in the reader's own zone. The value is rewritten so that
+// such a field can show it.
 func (f *form) time(name string) time.Time {
 	text := f.text(name)
 	if text == "" {

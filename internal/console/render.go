@@ -3,15 +3,11 @@ package console
 import (
 	"bytes"
 	"cmp"
-	"crypto/sha256"
 	"embed"
-	"fmt"
 	"html/template"
 	"io/fs"
-	"net/http"
 	"path"
 	"strings"
-	"sync"
 
 	"github.com/sealpost/sealpost/internal/access"
 )
@@ -19,20 +15,26 @@ import (
 //go:embed templates static
 var files embed.FS
 
-// pages holds each file of templates/pages, by name, joined with the layout and the shared components.
-var pages = sync.OnceValue(func() map[string]*template.Template {
-	shared := template.Must(template.New("").Option("missingkey=zero").Funcs(functions).ParseFS(files, "templates/*.html"))
+// parsePages returns each file of templates/pages, by name, joined with the layout and the shared components.
+func parsePages(static *assets) map[string]*template.Template {
+	shared := template.New("").Option("missingkey=zero").Funcs(functions).Funcs(template.FuncMap{"asset": static.path})
+	template.Must(shared.ParseFS(files, "templates/*.html"))
 	names, _ := fs.Glob(files, "templates/pages/*.html") // the pattern is well-formed
 	parsed := map[string]*template.Template{}
 	for _, name := range names {
 		parsed[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(shared.Clone()).ParseFS(files, name))
 	}
 	return parsed
-})
+}
 
 // view is what every template is given.
 type view struct {
-	Title, Brand string
+	Title, Brand, Product string
+	// Accented says that the operator has chosen a colour.
+	Accented bool
+	// Terms are those of the visitor's session or link, and Frame is nil unless that is embedded.
+	Terms access.Terms
+	Frame *frameView
 	// Path is the page's own, and Section the part of the navigation that it lies in.
 	Path, Section string
 	// Caller is nil for a visitor who is not signed in.
@@ -44,26 +46,23 @@ type view struct {
 	Page       any
 }
 
+// frameView is what the script needs to talk to the page around a frame.
+type frameView struct {
+	Parents []string
+	// Ended says that the session is over, and Opening that its link has not been used yet.
+	Ended, Opening bool
+}
+
+// Watched reports whether the script must notice the end of the session while the page stays open.
+func (v view) Watched() bool {
+	if v.Frame != nil {
+		return !v.Frame.Ended && !v.Frame.Opening
+	}
+	return v.Caller != nil && v.Terms.User != ""
+}
+
 // Can reports whether the visitor holds the scope.
 func (v view) Can(scope access.Scope) bool { return v.Caller != nil && v.Caller.Can(scope) }
-
-// section is an entry of the navigation.
-type section struct {
-	Name, Label string
-	scope       access.Scope
-	anyTenant   bool
-}
-
-var sections = []section{
-	{"", "Overview", access.WebhooksRead, false},
-	{"deliveries", "Deliveries", access.WebhooksRead, false},
-	{"subscriptions", "Subscriptions", access.WebhooksRead, false},
-	{"events", "Events", access.EventsRead, false},
-	{"tenants", "Tenants", access.TenantsRead, true},
-	{"event-types", "Event types", access.WebhooksRead, true},
-	{"keys", "API keys", access.KeysRead, true},
-	{"requests", "Requests", access.LogsRead, true},
-}
 
 // Href returns the section's first page.
 func (s section) Href() string { return path.Join(root, s.Name) }
@@ -84,9 +83,14 @@ func (v view) TenantLabel() string { return cmp.Or(v.Caller.TenantName(), v.Call
 // render sends a page whole, or fails with nothing sent.
 func (req *request) render(name, title string, content any) error {
 	section, _, _ := strings.Cut(strings.TrimPrefix(req.r.URL.Path[len(root):], "/"), "/")
+	var frame *frameView
+	if req.embedded() {
+		frame = &frameView{Parents: req.Access.FrameAncestors(), Ended: name == endedPage, Opening: section == "enter"}
+	}
 	var out bytes.Buffer
-	err := pages()[name].ExecuteTemplate(&out, "layout", view{
-		Title: title, Brand: req.Brand, Path: req.r.URL.EscapedPath(), Section: section, Caller: req.caller,
+	err := req.pages()[name].ExecuteTemplate(&out, "layout", view{
+		Title: title, Brand: req.Brand, Product: cmp.Or(req.Product, "Sealpost"), Accented: req.Look.Accent != nil,
+		Terms: req.terms, Frame: frame, Path: req.r.URL.EscapedPath(), Section: section, Caller: req.caller,
 		Flash: req.takeFlash(), Form: req.form, Refreshing: req.refreshing(), Page: content,
 	})
 	if err != nil {
@@ -94,7 +98,7 @@ func (req *request) render(name, title string, content any) error {
 	}
 	req.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	req.w.WriteHeader(req.status)
-	_, _ = out.WriteTo(req.w) // a visitor who has left needs no answer
+	_, _ = req.w.Write(req.mount.relocate(out.Bytes())) // a visitor who has left needs no answer
 	return nil
 }
 
@@ -117,34 +121,4 @@ func (req *request) pager(next *string) (p pager) {
 		p.Older = withQuery(req.r.URL.Path, query)
 	}
 	return p
-}
-
-// assetVersion changes with any static file, so that browsers may keep them for good.
-var assetVersion = sync.OnceValue(func() string {
-	hash := sha256.New()
-	names, _ := fs.Glob(files, "static/*") // the pattern is well-formed
-	for _, name := range names {
-		content, _ := files.ReadFile(name) // it was just listed
-		hash.Write(content)
-	}
-	return fmt.Sprintf("%.6x", hash.Sum(nil))
-})
-
-func assetPath(name string) string { return root + "/static/" + name + "?v=" + assetVersion() }
-
-// assetTypes does not leave the choice to the host, where Windows may call a script text/plain.
-var assetTypes = map[string]string{".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml"}
-
-func serveAsset(w http.ResponseWriter, r *http.Request) {
-	content, err := files.ReadFile("static/" + r.PathValue("name"))
-	if err != nil {
-		http.NotFound(w, r)
-		return
-	}
-	// During an upgrade an older node may be asked for a newer page's files.
-	if r.URL.Query().Get("v") == assetVersion() {
-		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
-	}
-	w.Header().Set("Content-Type", assetTypes[path.Ext(r.PathValue("name"))])
-	_, _ = w.Write(content) // a visitor who has left needs no answer
 }

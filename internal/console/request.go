@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"html/template"
 	"net/http"
 	"net/url"
 	"strings"
@@ -28,12 +29,16 @@ const (
 // request is one request on its way through a route.
 type request struct {
 	Config
-	w   http.ResponseWriter
-	r   *http.Request
-	ctx context.Context
+	pages func() map[string]*template.Template
+	mount mount
+	w     http.ResponseWriter
+	r     *http.Request
+	ctx   context.Context
 	// caller is nil on a public page, and space is zero on a route for any tenant.
 	caller *access.Caller
 	space  tenancy.Space
+	// terms are those of the session, or of the link that is about to open one.
+	terms access.Terms
 	// form holds what was posted, or else the query.
 	form   *form
 	status int
@@ -46,7 +51,9 @@ func (h *Handler) handler(rt route) http.Handler {
 		started := time.Now()
 		ctx, cancel := context.WithTimeout(r.Context(), cmp.Or(rt.timeout, defaultTimeout))
 		defer cancel()
-		req := &request{Config: h.cfg, w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK}
+		req := &request{
+			Config: h.cfg, pages: h.pages, mount: h.mountOf(r), w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK,
+		}
 		if err := req.run(rt, &h.limit); err != nil {
 			req.fail(err)
 		}
@@ -79,6 +86,7 @@ func (req *request) run(rt route, limit *tenantLimit) (err error) {
 	if err != nil {
 		return err
 	}
+	req.terms = caller.Terms()
 	var owner string // the operator has a share of its own, whichever tenant it looks at
 	if !caller.Operator() {
 		owner = caller.Tenant()
@@ -139,9 +147,10 @@ func (req *request) id() string { return req.r.PathValue("id") }
 
 func (req *request) page() page.Request { return page.Request{Cursor: req.form.text("cursor")} }
 
+// redirect takes a path as /console/…, wherever the console is mounted.
 func (req *request) redirect(to string) error {
 	req.status = http.StatusSeeOther
-	http.Redirect(req.w, req.r, to, req.status)
+	http.Redirect(req.w, req.r, req.mount.locate(to), req.status)
 	return nil
 }
 

@@ -4,13 +4,17 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+
+	"github.com/sealpost/sealpost/internal/console"
 )
 
 var screenshots = flag.String("screenshots", "", "write a picture of every page, wide and narrow, light and dark, into this `folder`")
@@ -25,28 +29,72 @@ const unfinished = `[
 	...(document.querySelectorAll("h1").length === 1 ? [] : ["the page needs one h1"]),
 ]`
 
-// look checks the open page at a desk's width and a phone's.
+// look checks the open page at a desk's width and a phone's, the one in light and the other in dark.
 func (b *tab) look(name string) {
 	b.t.Helper()
-	for _, width := range []int64{1280, 900, 360} {
-		run(b, chromedp.EmulateViewport(width, 900))
-		if faults := run(b, chromedp.Evaluate[[]string](unfinished)); len(faults) > 0 {
-			b.t.Errorf("%s at %d pixels: %q", name, width, faults)
+	b.looked = append(b.looked, run(b, script[string](b, `location.pathname`)))
+	for _, screen := range []struct {
+		width  int64
+		scheme string
+	}{{360, "dark"}, {900, ""}, {1280, "light"}} {
+		run(b, chromedp.EmulateViewport(screen.width, 900))
+		if b.child != nil {
+			b.awaitFit()
 		}
-		if *screenshots != "" && width != 900 {
-			b.photograph(fmt.Sprintf("%s-%d", name, width))
+		if faults := run(b, script[[]string](b, unfinished)); len(faults) > 0 {
+			b.t.Errorf("%s at %d pixels: %q", name, screen.width, faults)
 		}
+		if screen.scheme == "" {
+			continue
+		}
+		if *screenshots != "" {
+			b.photograph(fmt.Sprintf("%s-%d", name, screen.width))
+		}
+		b.prefer(screen.scheme)
+		b.audit(fmt.Sprintf("%s at %d pixels in %s", name, screen.width, screen.scheme))
+	}
+}
+
+// awaitFit waits until the page around the frame has given it the height of its content.
+func (b *tab) awaitFit() {
+	b.t.Helper()
+	b.until(`innerHeight === Math.ceil(document.body.getBoundingClientRect().bottom + scrollY)`)
+}
+
+func (b *tab) prefer(scheme string) {
+	media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
+	if _, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, media); err != nil {
+		b.t.Fatal(err)
 	}
 }
 
 func (b *tab) photograph(name string) {
 	for _, scheme := range []string{"dark", "light"} {
-		media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
-		if _, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, media); err != nil {
-			b.t.Fatal(err)
-		}
+		b.prefer(scheme)
 		if err := os.WriteFile(filepath.Join(*screenshots, name+"-"+scheme+".png"), run(b, chromedp.FullScreenshot(100)), 0o600); err != nil {
 			b.t.Fatal(err)
+		}
+	}
+}
+
+// lookAtTheRest checks each route's page that the test has not, so that a new page is covered by itself.
+func (b *tab) lookAtTheRest(s *site) {
+	b.t.Helper()
+	rest, routes := console.SessionRoutes(), http.NewServeMux()
+	for pattern := range rest {
+		routes.Handle(pattern, routes)
+	}
+	for _, path := range b.looked {
+		_, pattern := routes.Handler(httptest.NewRequest("GET", path, nil))
+		delete(rest, pattern)
+	}
+	fill := s.routePaths()
+	for pattern := range rest {
+		method, path := fill(pattern)
+		isPage := `fetch(` + strconv.Quote(path) + `).then((answer) => answer.headers.get("Content-Type")?.startsWith("text/html") ?? false)`
+		if method == "GET" && run(b, script[bool](b, isPage)) {
+			b.open(s.URL + path)
+			b.look(strings.NewReplacer("GET /console/", "", "/{id}", "", "/", "-").Replace(pattern))
 		}
 	}
 }
@@ -109,6 +157,9 @@ func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	b.activate("main button[value=test]")
 	b.keys(".tenant summary", "\r")
 	b.look("empty")
+	b.open(s.URL + "/console/tenants?q=acme")
+	b.activate("main button[value=live]")
+	b.lookAtTheRest(s)
 }
 
 func TestLongTextBreaksNoPage(t *testing.T) {

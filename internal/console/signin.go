@@ -10,9 +10,20 @@ import (
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
-func (req *request) signInPage() error { return req.render("sign-in", "Sign in", nil) }
+// errNoKeyInFrame keeps the form that takes a key out of other sites' pages.
+var errNoKeyInFrame = fault.New(fault.Unauthorized, "a frame is opened by a link")
+
+func (req *request) signInPage() error {
+	if req.embedded() {
+		return errNoKeyInFrame
+	}
+	return req.render("sign-in", "Sign in", nil)
+}
 
 func (req *request) signIn() error {
+	if req.embedded() {
+		return errNoKeyInFrame
+	}
 	key := req.form.text("key")
 	req.form.values.Del("key") // no page holds a key that it did not just make
 	// People also paste a whole line of credentials.env, or a quoted value.
@@ -41,26 +52,14 @@ func (req *request) next() string {
 }
 
 func (req *request) signOut() error {
+	req.terms = req.Access.LastTerms(req.r)
 	if err := req.Access.SignOut(req.w, req.r); err != nil {
 		return err
 	}
+	if req.terms.ReturnURL != "" && !req.embedded() {
+		return req.goBack()
+	}
 	return req.redirect(root + "/sign-in")
-}
-
-// linkPage only asks, because chat previews and mail scanners fetch links too.
-func (req *request) linkPage() error {
-	target, err := req.Access.PeekLink(req.r, req.r.PathValue("token"))
-	if err != nil {
-		return err
-	}
-	return req.render("portal-link", "Open the console", target)
-}
-
-func (req *request) enter() error {
-	if err := req.Access.SignInWithLink(req.w, req.r, req.r.PathValue("token")); err != nil {
-		return err
-	}
-	return req.redirect(req.next())
 }
 
 // home is the overview, or else the first page that the session may open.

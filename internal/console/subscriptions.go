@@ -135,8 +135,7 @@ func (req *request) replay() error {
 		if _, err := req.Delivery.Replay(req.ctx, req.space, sub.ID, replay); err != nil {
 			return err
 		}
-		since := replay.Since.Format(time.DateTime)
-		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Replay started for events since " + since + " UTC."})
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Replay started for events since", At: replay.Since})
 	})
 }
 

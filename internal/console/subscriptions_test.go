@@ -75,7 +75,7 @@ func TestFaultsAppearBesideTheirFieldWithTheInputKept(t *testing.T) {
 		{"events", "invoice*", "not a pattern"},
 		{"filter", "data.n >", "CEL"},
 		{"headers", "X-A: 1\r\njust-a-token", "Line 2 has no"},
-		{"headers", "Host: a", "set by Sealpost"},
+		{"headers", "Host: a", "set by the sender"},
 		{"metadata", "a=1\r\na=2", "Line 2 repeats"},
 		{"secret", "short", "16 to 256"},
 		{"max_in_flight", "1,000", "whole number"},

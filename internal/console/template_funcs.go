@@ -17,7 +17,6 @@ import (
 )
 
 var functions = template.FuncMap{
-	"asset":      assetPath,
 	"tenantPath": tenantPath,
 	"when":       when,
 	"relative":   relative,
@@ -40,10 +39,19 @@ var functions = template.FuncMap{
 	"preview":    preview,
 }
 
-// when writes a time in UTC and says so. The script adds the visitor's own time as a tooltip.
+// when writes a time in UTC and says so. The script rewrites it in the reader's own zone.
 func when(t time.Time) template.HTML {
-	t = t.UTC()
-	return template.HTML(`<time datetime="` + t.Format("2006-01-02T15:04:05.000Z") + `">` + t.Format(time.DateTime) + ` UTC</time>`)
+	return template.HTML(`<time datetime="` + instant(t) + `">` + t.UTC().Format(time.DateTime) + ` UTC</time>`)
+}
+
+func instant(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
+// briefLayouts are the shorter forms of a time, by the names that static/times.js has for them.
+var briefLayouts = map[string]string{"day": "Jan 2", "clock": "15:04", "moment": "Jan 2, 15:04 UTC"}
+
+// briefly is [when] in one of briefLayouts.
+func briefly(t time.Time, form string) template.HTML {
+	return template.HTML(`<time datetime="` + instant(t) + `" data-form="` + form + `">` + t.UTC().Format(briefLayouts[form]) + `</time>`)
 }
 
 func relative(t time.Time) string {

@@ -13,20 +13,27 @@ import (
 )
 
 // defaults returns the headers that a subscription's own may replace.
-func defaults(version string) [][2]string {
-	return [][2]string{{"User-Agent", "Sealpost/" + cmp.Or(version, "dev")}, {"Content-Type", "application/json"}, {"Accept", "*/*"}}
+func (t Target) defaults() [][2]string {
+	return [][2]string{{"User-Agent", t.userAgent()}, {"Content-Type", "application/json"}, {"Accept", "*/*"}}
+}
+
+// userAgent writes the product's name as one token, so "Acme Cloud" becomes "Acme-Cloud". A name
+// with no character that a token can hold becomes "Webhooks".
+func (t Target) userAgent() string {
+	words := strings.FieldsFunc(cmp.Or(t.Product, "Sealpost"), func(r rune) bool { return !httpguts.IsTokenRune(r) })
+	return cmp.Or(strings.Join(words, "-"), "Webhooks") + "/" + cmp.Or(t.Version, "dev")
 }
 
 // HasDefault reports whether the header is sent even if the subscription does not set it.
 func HasDefault(name string) bool {
-	return slices.ContainsFunc(defaults(""), func(header [2]string) bool { return strings.EqualFold(header[0], name) })
+	return slices.ContainsFunc(Target{}.defaults(), func(header [2]string) bool { return strings.EqualFold(header[0], name) })
 }
 
 // Shared returns the header lines that all of the target's requests have. The caller must not change them.
 func (w *Writer) Shared() []byte { return w.shared }
 
 func (t Target) sharedHeaders() (head []byte, err error) {
-	for _, header := range defaults(t.Version) {
+	for _, header := range t.defaults() {
 		if !t.sets(header[0]) {
 			head = AppendHeader(head, header[0], header[1])
 		}

@@ -24,8 +24,10 @@ import (
 
 // Target is what a subscription adds to each request.
 type Target struct {
-	// Brand is the middle of the X-…-Signature family of headers, "Ariftly" if empty. Version ends the User-Agent.
-	Brand, Version string
+	// Brand is the middle of the X-…-Signature family of headers, "Ariftly" if empty.
+	Brand string
+	// Product and Version make the User-Agent; "Sealpost" and "dev" if empty.
+	Product, Version string
 	// Secrets are listed oldest first. Their expiry is judged for each message.
 	Secrets []Secret
 	// User has the credentials in the URL, or is nil.

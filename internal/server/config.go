@@ -9,6 +9,7 @@ import (
 	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/api"
+	"github.com/sealpost/sealpost/internal/console"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/seal"
@@ -54,6 +55,7 @@ type Config struct {
 	Delivery delivery.Config
 	Access   access.Config
 	Limits   api.Limits
+	Look     console.Look
 
 	Logger *slog.Logger
 	// Traces is nil when tracing is off.

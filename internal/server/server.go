@@ -72,7 +72,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	n.background.Go(func() { n.Access.Run(running) })
 	n.background.Go(func() { n.DB.Watch(running) })
 
-	n.serve(n.main, n.handler())
+	n.serve(n.main, withoutPrefix(n.Access.PathPrefix(), n.handler()))
 	if n.monitor != nil {
 		n.serve(n.monitor, n.metrics.Handler(cfg.Profiling))
 	}
@@ -129,11 +129,11 @@ func (n *Node) handler() http.Handler {
 	cfg := api.Config{
 		Access: n.Access, Subscriptions: n.Delivery.Subscriptions(), Delivery: n.Delivery, Catalogue: n.Catalogue,
 		Ready: n.DB.Ready, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
-		Limits: n.cfg.Limits, Logger: n.log,
+		Product: n.cfg.Delivery.Product, Limits: n.cfg.Limits, Logger: n.log,
 	}
 	cfg.Console = console.New(console.Config{
 		Access: n.Access, Subscriptions: cfg.Subscriptions, Delivery: n.Delivery, Catalogue: n.Catalogue,
-		Keyring: n.cfg.Keyring, Brand: cfg.Brand, Logger: n.log,
+		Keyring: n.cfg.Keyring, Brand: cfg.Brand, Product: cfg.Product, Version: cfg.Version, Look: n.cfg.Look, Logger: n.log,
 	})
 	cfg.Limits.Data, cfg.Limits.BatchEvents = n.cfg.Delivery.MaxDataBytes, n.cfg.Delivery.MaxBatchEvents
 	if n.metrics != nil {

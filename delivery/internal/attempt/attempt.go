@@ -36,8 +36,8 @@ type Config struct {
 	NoProxy netguard.HostList
 	// RootCAs verifies receivers and the proxy; nil means the system's authorities.
 	RootCAs *x509.CertPool
-	// Brand is the middle of the X-…-Signature family of headers. Version ends the User-Agent.
-	Brand, Version string
+	// Brand is the middle of the X-…-Signature family of headers. Product and Version make the User-Agent.
+	Brand, Product, Version string
 	// MaxIdle bounds the connections that are kept between attempts; 1,024.
 	MaxIdle int
 	// SpareSockets bounds the sockets, beyond one for each attempt, with which attempts try several of a

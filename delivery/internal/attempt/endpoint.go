@@ -59,7 +59,8 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 		}
 	}
 	writer, err := outgoing.NewWriter(outgoing.Target{
-		Brand: s.cfg.Brand, Version: s.cfg.Version, Secrets: t.Secrets, User: to.URL.User, Headers: t.Headers,
+		Brand: s.cfg.Brand, Product: s.cfg.Product, Version: s.cfg.Version,
+		Secrets: t.Secrets, User: to.URL.User, Headers: t.Headers,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("the subscription for %s: %w", to.Authority, err)

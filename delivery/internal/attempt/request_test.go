@@ -44,7 +44,7 @@ func standardAccepts(t *testing.T, secret string, r testkit.Request) bool {
 func TestTheRequestIsSignedAndSentAsRegistered(t *testing.T) {
 	receiver := testkit.NewReceiver(t, nil)
 	const uri, body = "//a/../b%2fc?z=1&a=%20", `{"z":1, "a":1.10,"z":"<b>&"}`
-	sender := newSender(t, netguard.Config{}, attempt.Config{Brand: "Acme", Version: "1.2.3"})
+	sender := newSender(t, netguard.Config{}, attempt.Config{Brand: "Acme", Product: "Acme Cloud™", Version: "1.2.3"})
 	e := endpointOf(t, sender, attempt.Target{
 		URL:     strings.Replace(receiver.URL, "//", "//ann:p%40ss@", 1) + uri,
 		Headers: map[string]string{"X-Team": "billing"},
@@ -58,7 +58,7 @@ func TestTheRequestIsSignedAndSentAsRegistered(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	for name, want := range map[string]string{
-		"Content-Type": "application/json", "User-Agent": "Sealpost/1.2.3", "Authorization": "Basic YW5uOnBAc3M=",
+		"Content-Type": "application/json", "User-Agent": "Acme-Cloud/1.2.3", "Authorization": "Basic YW5uOnBAc3M=",
 		"X-Acme-Signature": bodySignature(secretA, got.Body), "X-Acme-Event": "invoice.paid", "X-Acme-Delivery": "dlv_1",
 		"X-Acme-Attempt": "3", "webhook-id": "evt_1", "X-Team": "billing", "traceparent": "00-trace",
 		"tracestate": "a=1,b=2", "Accept": "*/*",

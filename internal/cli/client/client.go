@@ -20,15 +20,16 @@ type Commands struct {
 	Listen  listenCommand  `cmd:"" group:"Develop" help:"Post each new event, signed, to a receiver on this machine."`
 	Verify  verifyCommand  `cmd:"" group:"Develop" help:"Say why a captured request's signature does not match."`
 
-	Webhooks   webhooksCommand   `cmd:"" group:"Manage" aliases:"webhook" help:"Create, change and test subscriptions."`
-	Deliveries deliveriesCommand `cmd:"" group:"Manage" aliases:"delivery" help:"Read and follow the delivery log, and retry from it."`
-	Events     eventsCommand     `cmd:"" group:"Manage" aliases:"event" help:"Read, follow and erase events."`
-	EventTypes eventTypesCommand `cmd:"" group:"Manage" help:"Keep the catalogue of event types."`
-	Keys       keysCommand       `cmd:"" group:"Manage" aliases:"key" help:"Create, rotate and revoke API keys."`
-	Tenants    tenantsCommand    `cmd:"" group:"Manage" aliases:"tenant" help:"Create, suspend and erase tenants."`
-	Logs       logsCommand       `cmd:"" group:"Manage" help:"List the calls made to the API."`
-	PortalLink portalLinkCommand `cmd:"" group:"Manage" help:"Make a single-use link into the console."`
-	Me         meCommand         `cmd:"" group:"Manage" help:"Describe the API key, or check its scopes."`
+	Webhooks       webhooksCommand       `cmd:"" group:"Manage" aliases:"webhook" help:"Create, change and test subscriptions."`
+	Deliveries     deliveriesCommand     `cmd:"" group:"Manage" aliases:"delivery" help:"Read and follow the delivery log, and retry from it."`
+	Events         eventsCommand         `cmd:"" group:"Manage" aliases:"event" help:"Read, follow and erase events."`
+	EventTypes     eventTypesCommand     `cmd:"" group:"Manage" help:"Keep the catalogue of event types."`
+	Keys           keysCommand           `cmd:"" group:"Manage" aliases:"key" help:"Create, rotate and revoke API keys."`
+	Tenants        tenantsCommand        `cmd:"" group:"Manage" aliases:"tenant" help:"Create, suspend and erase tenants."`
+	Logs           logsCommand           `cmd:"" group:"Manage" help:"List the calls made to the API."`
+	PortalLink     portalLinkCommand     `cmd:"" group:"Manage" help:"Make a single-use link into the console."`
+	PortalSessions portalSessionsCommand `cmd:"" group:"Manage" help:"End the sessions that links opened."`
+	Me             meCommand             `cmd:"" group:"Manage" help:"Describe the API key, or check its scopes."`
 }
 
 // Connection holds the flags that every client command takes.

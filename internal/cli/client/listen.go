@@ -28,6 +28,7 @@ type listenCommand struct {
 	Following
 	Secret         string   `env:"SEALPOST_SECRET" help:"Sign with this secret, not the one that is derived from the API key."`
 	Brand          string   `env:"SEALPOST_BRAND" default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
+	ProductName    string   `env:"SEALPOST_PRODUCT_NAME" placeholder:"NAME" help:"The start of the User-Agent, as on the server; Sealpost if not given."`
 	Format         string   `enum:"envelope,raw" default:"envelope" help:"raw sends the data alone."`
 	Header         []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each request. Repeat for more."`
 	AttemptTimeout span     `default:"15s" help:"How long the receiver may take; 0 waits for as long as a debugger does."`
@@ -75,7 +76,8 @@ func (c *listenCommand) forwarder(apiKey string, version Version) (*forwarder, e
 		return nil, err
 	}
 	writer, err := outgoing.NewWriter(outgoing.Target{
-		Brand: c.Brand, Version: string(version), Secrets: []outgoing.Secret{{Secret: secret}}, User: target.User, Headers: extra,
+		Brand: c.Brand, Product: c.ProductName, Version: string(version),
+		Secrets: []outgoing.Secret{{Secret: secret}}, User: target.User, Headers: extra,
 	})
 	if err != nil {
 		return nil, usage("--header: %w: that is not a header's name, or its value has a control character", err)

@@ -29,7 +29,7 @@ func (s shell) listen(args ...string) (*testnode.Process, string) {
 func TestListenSendsWhatARealDeliveryWould(t *testing.T) {
 	s := newShell(t)
 	local, real := testkit.NewReceiver(t, testkit.Statuses(500, 302, 204)), testkit.NewReceiver(t, nil)
-	p, secret := s.listen(strings.TrimPrefix(local.URL, "http://")+"/h?token=CANARY", "--events", "a.*")
+	p, secret := s.listen(strings.TrimPrefix(local.URL, "http://")+"/h?token=CANARY", "--events", "a.*", "--product-name", "Acme Cloud")
 	s.api.Subscribe(t, real.URL+"/h?token=CANARY", testkit.Object{"secret": secret, "ordered": true, "events": []string{"a.*"}})
 	s.api.Publish(t, "other", "0")
 	s.api.Publish(t, "a.b", "{\"z\":1,\r\n \"z\":\"<é>\"}")
@@ -41,6 +41,9 @@ func TestListenSendsWhatARealDeliveryWould(t *testing.T) {
 		got := local.Wait(t, 3)[i]
 		if _, err := verifier.Verify(got.Body, got.Header); err != nil || !bytes.Equal(got.Body, want.Body) || got.URI != want.URI {
 			t.Errorf("got %s %q, want %q: %v", got.URI, got.Body, want.Body, err)
+		}
+		if agent := got.Header.Get("User-Agent"); !strings.HasPrefix(agent, "Acme-Cloud/") {
+			t.Errorf("the User-Agent is %s", agent)
 		}
 		for name := range maps.Keys(want.Header) {
 			varies := slices.Contains([]string{"User-Agent", "X-Ariftly-Delivery", "Webhook-Timestamp", "Webhook-Signature"}, name)

@@ -38,6 +38,16 @@ func TestAnOperatorSetsUpATenant(t *testing.T) {
 	s.run("event-types", "delete", "a.b")
 	s.run("event-types", "list", "--json").says(`{"data":[],"next_cursor":null}`)
 	s.run("portal-link", "--expires-in", "1h").says(s.api.URL + "/console")
+	link := s.run("portal-link", "--user", "u 1", "--accounts", "a,b", "--session", "5m", "--theme", "dark", "--json").Text("url")
+	page := testkit.API{URL: link}
+	if shown := string(page.Want(t, 200, "GET", "", nil).Body); !strings.Contains(shown, "5 minutes") || !strings.Contains(shown, `data-theme="dark"`) {
+		t.Errorf("the link shows %s", shown)
+	}
+	s.run("portal-sessions", "end", "--user", "u 1", "--json").has("result", "ended")
+	page.Want(t, 401, "GET", "", nil)
+	s.exits(1, "portal-link", "--embed").says("SEALPOST_FRAME_ANCESTORS")
+	s.exits(1, "portal-link", "--return-url", "app.example").says("return_url")
+	s.exits(2, "portal-link", "--user", "")
 	testkit.Eventually(t, "the history", func() bool { return strings.Contains(string(s.run("logs").Body), "/v1/portal-links") })
 	s.run("tenants", "delete", "globex", "--json").has("result", "deleted")
 	s.exits(4, "tenants", "show", "globex")

@@ -62,26 +62,9 @@ type logsCommand struct {
 
 func (c *logsCommand) Run(s *session) error {
 	return list(s, c.Paging, view[sdk.Request]{
-		"requests", []string{"TIME", "REQUEST", "KEY", "STATUS", "MS", "METHOD", "PATH"},
+		"requests", []string{"TIME", "REQUEST", "KEY", "USER", "STATUS", "MS", "METHOD", "PATH"},
 		func(r sdk.Request) []string {
-			return row(r.CreatedAt, r.RequestID, r.KeyPrefix, r.Status, r.DurationMS, r.Method, r.Path)
+			return row(r.CreatedAt, r.RequestID, r.KeyPrefix, r.User, r.Status, r.DurationMS, r.Method, r.Path)
 		},
 	}, s.api.Requests())
-}
-
-type portalLinkCommand struct {
-	Connection
-	Scopes    words `aliases:"scope" placeholder:"SCOPE,..." help:"What its visitor may do; webhooks:write if not given."`
-	ExpiresIn span  `default:"15m" help:"How long the link can be opened for."`
-}
-
-func (c *portalLinkCommand) Run(s *session) error {
-	if c.ExpiresIn == 0 {
-		return usage("--expires-in is at least 1s")
-	}
-	link, err := s.api.CreatePortalLink(s.ctx, sdk.NewPortalLink{Scopes: c.Scopes, ExpiresInSeconds: int(c.ExpiresIn)})
-	if err != nil {
-		return err
-	}
-	return s.show(link, row(link.URL))
 }

@@ -1,4 +1,4 @@
-// Every page works without this script. It adds live updates, copy buttons and local times.
+// Every page works without this script. It adds live updates and copy buttons.
 "use strict";
 
 document.documentElement.classList.add("js");
@@ -133,9 +133,6 @@ document.addEventListener("formdata", ({ target, formData }) => {
   if (target.matches("[role=search]")) for (const [name, value] of [...formData]) if (!value) formData.delete(name);
 });
 
-document.addEventListener("pointerover", ({ target }) => {
-  if (target.matches("time")) target.title = new Date(target.dateTime).toLocaleString([], { dateStyle: "medium", timeStyle: "long" });
-});
 document.addEventListener("pointerdown", ({ button }) => (pressing = button === 0));
 for (const name of ["pointerup", "pointercancel"]) document.addEventListener(name, () => (pressing = false));
 document.addEventListener("visibilitychange", refresh);
