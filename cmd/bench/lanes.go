@@ -26,7 +26,8 @@ func (n *node) awaitReleased(ctx context.Context) error {
 func (n *node) checkReleased(ctx context.Context) error {
 	var next, held int
 	err := n.query(ctx, database, fmt.Sprintf(`SELECT count(*), count(holder) FROM sealpost.lanes WHERE subscription_id IN (
-		SELECT subscription_id FROM sealpost.attempts GROUP BY 1 HAVING max(started_at) < now() - interval '%d ms')`,
+		SELECT subscription_id FROM sealpost.attempts GROUP BY 1 HAVING max(started_at) < now() - interval '%d ms'
+		EXCEPT SELECT subscription_id FROM sealpost.queue)`, // an attempt that was just made is not logged yet
 		(idleGap-time.Second).Milliseconds()), &next, &held)
 	if err == nil && (held > 0 || next == 0) {
 		report("NOT IDLE", "%d lanes had rested for %v, and %d of those were still held", next, idleGap-time.Second, held)
