@@ -48,7 +48,7 @@ func (s *Service) newRiver() (*river.Client[pgx.Tx], error) {
 		return nil
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[replayJob]) error {
-		return s.task(ctx, job.Args.ID, s.manual.RunReplay)
+		return s.task(ctx, job.Args.ID, s.manual.RunPass)
 	}))
 	river.AddWorker(workers, river.WorkFunc(func(ctx context.Context, job *river.Job[erasureJob]) error {
 		return s.task(ctx, job.Args.ID, s.keeper.EraseSpace)

@@ -48,6 +48,28 @@ func (s *Service) SubscriptionDeliveries(ctx context.Context, space tenancy.Spac
 	return toDeliveries(s.log.SubscriptionDeliveries(ctx, space, id, eventlog.Filter(f), p))
 }
 
+// Rows adds to deliveries the labels of their events, and that many bytes of their data.
+func (s *Service) Rows(ctx context.Context, space tenancy.Space, deliveries []Delivery, bytes int) ([]Row, error) {
+	list := convert(deliveries, func(d Delivery) eventlog.Delivery { return eventlog.Delivery(d) })
+	summaries, err := s.log.Summaries(ctx, space, list, bytes)
+	return toRows(list, summaries), err
+}
+
+// Export calls each with every delivery that passes the filter, newest first and a part at a time. It
+// does so at least once, and a part may be empty. The rows have none of their events' data.
+func (s *Service) Export(ctx context.Context, space tenancy.Space, f Filter, each func([]Row) error) error {
+	return s.log.Export(ctx, space, eventlog.Filter(f), func(list []eventlog.Delivery, summaries map[string]eventlog.Summary) error {
+		return each(toRows(list, summaries))
+	})
+}
+
+// Undelivered counts a subscription's pending, failed and skipped deliveries of events within a time, each
+// up to most, and returns the time of the oldest. A zero time is no bound.
+func (s *Service) Undelivered(ctx context.Context, space tenancy.Space, id string, since, until time.Time, most int) (Counts, time.Time, error) {
+	counts, oldest, err := s.log.Undelivered(ctx, space, id, since, until, most)
+	return Counts(counts), oldest, err
+}
+
 // Delivery returns one delivery with its payload and attempts.
 func (s *Service) Delivery(ctx context.Context, space tenancy.Space, id string) (Detail, error) {
 	return toDetail(s.log.Delivery(ctx, space, id))

@@ -283,7 +283,7 @@ func TestReplayTakesTheChosenStatusesAndTimesAtAnySize(t *testing.T) {
 	r.Change(sub, `"status":"active"`)
 
 	for field, bad := range map[string]delivery.Replay{
-		"since": {}, "until": {Since: until, Until: since}, "statuses": {Since: since, Statuses: []string{"pending"}},
+		"since": {}, "until": {Since: until, Until: since}, "statuses": {Since: since, Statuses: []string{"retrying"}},
 	} {
 		_, err := r.Replay(r.Ctx, r.Space, sub.ID, bad)
 		r.Refused(err, fault.InvalidRequest, field)

@@ -6,7 +6,7 @@
 //	lane      sends each subscription's deliveries when package schedule says so, and logs the attempts
 //	attempt   makes one HTTP request, which package outgoing has written
 //	eventlog  reads events, deliveries and statistics back
-//	manual    retries, replays and pings when a customer asks
+//	manual    retries, replays, cancels and tests when a customer asks
 //	upkeep    applies the retention, erases, vacuums and adds up counts
 //
 // It is a part of the Sealpost server and cannot be constructed outside it. Programs publish
@@ -73,8 +73,11 @@ func New(cfg Config) (*Service, error) {
 		Stored: func(spaces []int64) { s.log.Stored(spaces) },
 		Erase:  func(ctx context.Context, spaceID int64) error { return s.keeper.EraseSpace(ctx, spaceID) },
 	})
-	s.log = eventlog.New(cfg.DB, s.subs, s.publisher.CatchUp)
-	s.manual = &manual.Actions{DB: cfg.DB, Subscriptions: s.subs, Log: s.log, Sender: s.sender, Observe: counts.observe}
+	s.log = eventlog.New(cfg.DB, s.subs, cfg.Brand, s.publisher.CatchUp)
+	s.manual = &manual.Actions{
+		DB: cfg.DB, Subscriptions: s.subs, Log: s.log, Sender: s.sender, Catalogue: cfg.Catalogue,
+		CatchUp: s.publisher.CatchUp, Observe: counts.observe,
+	}
 	s.keeper = upkeep.New(upkeep.Config{DB: cfg.DB, Logger: cfg.Logger, Retention: cfg.Retention, CatchUp: s.publisher.CatchUp})
 	if cfg.Registerer != nil {
 		if err := s.registerMetrics(cfg.Registerer, counts); err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/delivery/internal/manual"
 	"github.com/sealpost/sealpost/internal/page"
 )
 
@@ -18,6 +19,30 @@ const (
 	Failed    = lane.Failed
 	Skipped   = lane.Skipped
 )
+
+const (
+	// Retrying is a status that only a Filter has: pending, after a failure or behind a failing subscription.
+	Retrying = eventlog.Retrying
+	// Missing is a status that only a Replay has: a kept event that matches and has no delivery.
+	Missing = manual.Missing
+)
+
+// Row is a delivery with the labels of its event.
+type Row struct {
+	Delivery
+	Account *string  `json:"account"`
+	Tags    []string `json:"tags"`
+	// Start is the start of the event's data, which may end within a character. Cut says that there is more.
+	Start []byte `json:"-"`
+	Cut   bool   `json:"-"`
+}
+
+func toRows(list []eventlog.Delivery, summaries map[string]eventlog.Summary) []Row {
+	return convert(list, func(d eventlog.Delivery) Row {
+		s := summaries[d.EventID]
+		return Row{Delivery(d), s.Account, s.Tags, s.Start, s.Cut}
+	})
+}
 
 type (
 	// Event is a stored event.
@@ -58,6 +83,7 @@ type Attempt struct {
 	ResponseBody      string            `json:"response_body" doc:"Its first 4 KiB."`
 	ResponseTruncated bool              `json:"response_truncated"`
 	Error             *AttemptError     `json:"error"`
+	RequestHeaders    map[string]string `json:"request_headers" doc:"Signatures, credentials and the values of the subscription's own headers are masked. Empty if no request was made, or an earlier release made it."`
 }
 
 // Stats describes deliveries over a span of time.
@@ -81,13 +107,14 @@ type Figures struct {
 	Attempts AttemptCounts `json:"attempts" doc:"Requests, at the time they started."`
 	Latency  Latency       `json:"latency_ms" doc:"Of those requests, estimated from a histogram; null without any."`
 	Backlog  int64         `json:"backlog" doc:"Pending deliveries now; in a bucket, the most seen by a sample each minute."`
+	Retrying int64         `json:"retrying" doc:"Pending deliveries now that have failed before, or wait behind a failing subscription; in a bucket, those of its events."`
 }
 
 func toDetail(d eventlog.Detail, err error) (Detail, error) {
 	return Detail{Delivery(d.Delivery), d.Payload, convert(d.Attempts, func(a eventlog.Attempt) Attempt {
 		return Attempt{
 			a.Number, a.StartedAt, a.DurationMS, a.ResponseStatus, a.ResponseHeaders, a.ResponseBody, a.ResponseTruncated,
-			(*AttemptError)(a.Error),
+			(*AttemptError)(a.Error), a.RequestHeaders,
 		}
 	})}, err
 }
@@ -98,7 +125,7 @@ func toStats(s eventlog.Stats) Stats {
 }
 
 func toFigures(f eventlog.Figures) Figures {
-	return Figures{Counts(f.Counts), AttemptCounts(f.Attempts), Latency(f.Latency), f.Backlog}
+	return Figures{Counts(f.Counts), AttemptCounts(f.Attempts), Latency(f.Latency), f.Backlog, f.Retrying}
 }
 
 func toEvents(p page.Page[eventlog.Event], err error) (page.Page[Event], error) {

@@ -28,6 +28,8 @@ type Event struct {
 	Environment string
 	// OrderingKey, if set, names the events that a subscription with ordered_by_key gets one at a time.
 	OrderingKey string
+	// Tags are up to 10 texts that the event can be found by, and that a subscription can ask for.
+	Tags []string
 }
 
 // Publish adds the event to tx and returns its id.
@@ -38,9 +40,12 @@ func Publish(ctx context.Context, tx pgx.Tx, event Event) (id string, err error)
 	call := `SELECT sealpost.publish(tenant => $1::text, event => $2::text, data => $3::text,
 		account => nullif($4::text, ''), idempotency_key => $5::text, environment => nullif($6::text, '')`
 	args := []any{event.Tenant, event.Name, string(event.Data), event.Account, event.IdempotencyKey, event.Environment}
-	// An application may be upgraded before its Sealpost, whose function then lacks this argument.
+	// An application may be upgraded before its Sealpost, whose function then lacks these arguments.
 	if event.OrderingKey != "" {
 		call, args = call+`, ordering_key => $7::text`, append(args, event.OrderingKey)
+	}
+	if len(event.Tags) > 0 {
+		call, args = call+fmt.Sprintf(`, tags => $%d::text[]`, len(args)+1), append(args, event.Tags)
 	}
 	if err = tx.QueryRow(ctx, call+`)`, args...).Scan(&id); err != nil {
 		return "", fmt.Errorf("sealpost: publish: %w", err)

@@ -10,6 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/tag"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
@@ -33,6 +34,7 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	err := cmp.Or(
 		s.applyDestination(space, r, c),
 		r.applyEvents(c.Events),
+		r.applyTags(c.Tags),
 		r.applyStatus(strings.ToLower(strings.TrimSpace(c.Status.Apply(r.Status, Active)))),
 		fault.CheckText("description", r.Description, maxDescription),
 		checkMetadata(r.Metadata),
@@ -72,6 +74,11 @@ func (r *record) applyEvents(change patch.Field[[]string]) error {
 	}
 	r.Events = patterns
 	return nil
+}
+
+func (r *record) applyTags(change patch.Field[[]string]) (err error) {
+	r.Tags, err = tag.Clean("tags", change.Apply(r.Tags, nil), tag.MaxPerSubscription)
+	return err
 }
 
 func (r *record) applyStatus(status string) error {

@@ -27,6 +27,7 @@ type rule struct {
 	ordered  bool
 	events   []string
 	accounts []string
+	tags     []string
 	filter   *storedFilter // nil without a filter
 }
 
@@ -44,13 +45,13 @@ type Match struct {
 func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 	rows, _ := s.cfg.DB.Query(ctx, `
 		SELECT p.tenant_id, p.version, coalesce(s.id, 0), coalesce(s.status, ''), coalesce(s.ordered OR s.ordered_by_key, false),
-			s.events, s.accounts, coalesce(s.filter, '')
+			s.events, s.accounts, s.tags, coalesce(s.filter, '')
 		FROM sealpost.spaces p LEFT JOIN sealpost.subscriptions s ON s.space_id = p.id AND s.deleted_at IS NULL
 		WHERE p.id = $1 ORDER BY s.id`, spaceID)
 	m := Matcher{sandbox: s.cfg.Sandbox}
 	rules, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (r rule, err error) {
 		var source string
-		err = row.Scan(&m.tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &source)
+		err = row.Scan(&m.tenant, &m.Version, &r.id, &r.status, &r.ordered, &r.events, &r.accounts, &r.tags, &source)
 		if source != "" {
 			r.filter = &storedFilter{source: source}
 		}
@@ -66,30 +67,42 @@ func (s *Store) Matcher(ctx context.Context, spaceID int64) (*Matcher, error) {
 	return &m, nil
 }
 
-// Match returns the subscriptions that want an event. Account is "" if it has none.
+// Event is what subscriptions are matched against. Account is "" if it has none.
+type Event struct {
+	Name, Account string
+	Tags          []string
+	Data          []byte
+}
+
+// Only returns a Matcher for one of the subscriptions.
+func (m *Matcher) Only(id int64) *Matcher {
+	only := *m
+	only.rules = slices.DeleteFunc(slices.Clone(m.rules), func(r rule) bool { return r.id != id })
+	return &only
+}
+
+// Match returns the subscriptions that want an event without tags. Account is "" if it has none.
 func (m *Matcher) Match(ctx context.Context, event, account string, data []byte) ([]Match, error) {
-	matches, err := m.MatchAll(ctx, 1, true, func(int) (string, string, []byte) { return event, account, data })
+	matches, err := m.MatchAll(ctx, []Event{{Name: event, Account: account, Data: data}}, true)
 	if err != nil {
 		return nil, err
 	}
 	return matches[0], nil
 }
 
-// MatchAll is Match for count events, which share their turns in the sandbox. Separate says that they
+// MatchAll is Match for several events, which share their turns in the sandbox. Separate says that they
 // were published one by one, so that a filter that is stopped on some must not fail on the others.
 // An error means that a filter could not be run, and that a later try, or one with fewer events, may succeed.
-func (m *Matcher) MatchAll(
-	ctx context.Context, count int, separate bool, event func(i int) (name, account string, data []byte),
-) ([][]Match, error) {
-	matches := make([][]Match, count)
+func (m *Matcher) MatchAll(ctx context.Context, events []Event, separate bool) ([][]Match, error) {
+	matches := make([][]Match, len(events))
 	var jobs []sandbox.Job
 	var undecided [][]*rule // for each job, the rule of each program
 	var places []int        // for each job, the index of its event
-	for i := range count {
+	for i, e := range events {
 		job := sandbox.Job{Separate: separate}
 		var rules []*rule
-		job.Event, job.Account, job.Data = event(i)
-		if matches[i], rules = m.matchInNode(job.Input); rules == nil {
+		job.Event, job.Account, job.Data = e.Name, e.Account, e.Data
+		if matches[i], rules = m.matchInNode(e); rules == nil {
 			continue
 		}
 		for _, r := range rules {
@@ -115,18 +128,18 @@ func (m *Matcher) MatchAll(
 }
 
 // matchInNode returns the matches that need no sandbox, and the rules whose filters do.
-func (m *Matcher) matchInNode(in sandbox.Input) (matches []Match, undecided []*rule) {
+func (m *Matcher) matchInNode(in Event) (matches []Match, undecided []*rule) {
 	var event *filter.Event
 	steps := stepsInNode
 	for i := range m.rules {
 		r := &m.rules[i]
-		if !r.covers(in.Event, in.Account) {
+		if !r.covers(in) {
 			continue
 		}
 		result, decided := sandbox.Result{Outcome: sandbox.Passed}, true
 		if r.filter != nil {
 			if event == nil {
-				event = new(filter.NewEvent(in.Event, in.Account, in.Data))
+				event = new(filter.NewEvent(in.Name, in.Account, in.Data))
 			}
 			result, decided = r.filter.runInNode(*event, len(in.Data), &steps)
 		}
@@ -139,9 +152,10 @@ func (m *Matcher) matchInNode(in sandbox.Input) (matches []Match, undecided []*r
 	return matches, undecided
 }
 
-func (r *rule) covers(event, account string) bool {
-	return (r.accounts == nil || slices.Contains(r.accounts, account)) &&
-		slices.ContainsFunc(r.events, func(pattern string) bool { return eventname.Matches(pattern, event) })
+func (r *rule) covers(e Event) bool {
+	return (r.accounts == nil || slices.Contains(r.accounts, e.Account)) &&
+		(r.tags == nil || slices.ContainsFunc(e.Tags, func(tag string) bool { return slices.Contains(r.tags, tag) })) &&
+		slices.ContainsFunc(r.events, func(pattern string) bool { return eventname.Matches(pattern, e.Name) })
 }
 
 // appendMatch adds the subscription unless its filter refused the event.

@@ -37,7 +37,7 @@ type private struct {
 var columnSettings = slices.DeleteFunc(slices.Clone(simpleSettings), func(s setting.Setting) bool { return strings.Contains(s.Name, ".") })
 
 var columns, placeholders = func() (names, marks string) {
-	names = `id, space_id, url, events, description, metadata, headers, accounts, filter, retry, old_secrets, sealed,
+	names = `id, space_id, url, events, description, metadata, headers, accounts, tags, filter, retry, old_secrets, sealed,
 		status, health, disabled_reason, disabled_at, created_at, updated_at, judged_since`
 	for _, s := range columnSettings {
 		names += ", " + s.Name
@@ -52,7 +52,7 @@ var columns, placeholders = func() (names, marks string) {
 // fields returns pointers in the order of columns.
 func (r *record) fields() []any {
 	fields := []any{
-		&r.id, &r.spaceID, &r.URL, &r.Events, &r.Description, &r.Metadata, &r.Headers, &r.Accounts, &r.Filter, &r.Retry, &r.OldSecrets, &r.sealed,
+		&r.id, &r.spaceID, &r.URL, &r.Events, &r.Description, &r.Metadata, &r.Headers, &r.Accounts, &r.Tags, &r.Filter, &r.Retry, &r.OldSecrets, &r.sealed,
 		&r.Status, &r.Health, &r.DisabledReason, &r.DisabledAt, &r.CreatedAt, &r.UpdatedAt, &r.judgedSince,
 	}
 	for _, s := range columnSettings {

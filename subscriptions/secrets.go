@@ -61,6 +61,18 @@ func (s *Store) RotateSecret(ctx context.Context, space tenancy.Space, id string
 	return next.Text, nil
 }
 
+// Secret returns the subscription's current secret.
+func (s *Store) Secret(ctx context.Context, space tenancy.Space, id string) (string, error) {
+	r, err := find(ctx, s.cfg.DB, space, id, "")
+	if err == nil {
+		err = s.open(r)
+	}
+	if err != nil {
+		return "", err
+	}
+	return r.private.Secrets[len(r.private.Secrets)-1].Text, nil
+}
+
 // EndOverlap retires every secret but the current one.
 func (s *Store) EndOverlap(ctx context.Context, space tenancy.Space, id string) error {
 	_, err := s.edit(ctx, space, id, func(r *record) error {

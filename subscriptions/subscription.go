@@ -47,6 +47,7 @@ type Subscription struct {
 	Waiting            *Waiting          `json:"waiting" doc:"Why its pending deliveries wait; null if it has none, or if nothing but their own retries holds them back."`
 	Headers            map[string]string `json:"headers" doc:"Values are masked."`
 	Accounts           []string          `json:"accounts" doc:"Null means all accounts."`
+	Tags               []string          `json:"tags" doc:"Null means events with any tags or none."`
 	Filter             *string           `json:"filter"`
 	Format             string            `json:"format" enum:"envelope,raw"`
 	Ordered            bool              `json:"ordered"`
@@ -83,6 +84,7 @@ type Change struct {
 	Secret      patch.Field[string]            `json:"secret" doc:"On create only; generated if left out."`
 	Headers     patch.Field[map[string]string] `json:"headers" doc:"Sent with each attempt."`
 	Accounts    patch.Field[[]string]          `json:"accounts" doc:"Only events of these accounts."`
+	Tags        patch.Field[[]string]          `json:"tags" doc:"Only events that have one of these tags."`
 	Filter      patch.Field[string]            `json:"filter" doc:"A CEL condition over event, account and data."`
 
 	// The tags of these fields declare them once for every layer; see package internal/setting.

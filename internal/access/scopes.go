@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
 // Scope is a right that a key may hold.
@@ -23,13 +24,15 @@ const (
 	LogsRead      Scope = "logs:read"
 	TenantsRead   Scope = "tenants:read"
 	TenantsWrite  Scope = "tenants:write"
+	// WebhookSecretsRead shows signing secrets. No other scope includes it.
+	WebhookSecretsRead Scope = "webhook-secrets:read"
 )
 
 // AnyKey is what a route declares when every valid key may call it. No key can be given it.
 const AnyKey Scope = "(any key)"
 
 var builtInScopes = []Scope{
-	WebhooksRead, WebhooksWrite, EventsRead, EventsWrite, KeysRead, KeysWrite, LogsRead, TenantsRead, TenantsWrite,
+	WebhooksRead, WebhooksWrite, EventsRead, EventsWrite, KeysRead, KeysWrite, LogsRead, TenantsRead, TenantsWrite, WebhookSecretsRead,
 }
 
 var scopeName = regexp.MustCompile(`^[a-z0-9][a-z0-9_.:/-]{0,99}$`)
@@ -137,3 +140,12 @@ func scopeNames(scopes []Scope) []string {
 
 // fold makes a word as people type it comparable.
 func fold(word string) string { return strings.ToLower(strings.TrimSpace(word)) }
+
+// RequireExamples refuses a caller that may not have a catalogue's example signed and sent. In the live
+// environment a receiver may take that for a real event, so only a caller that could sign it itself may.
+func (c *Caller) RequireExamples() error {
+	if c.Environment() == tenancy.Test {
+		return nil
+	}
+	return c.Require(WebhookSecretsRead)
+}

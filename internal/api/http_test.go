@@ -194,7 +194,7 @@ func TestAnOversizedBodyIsRefusedBeforeItEnds(t *testing.T) {
 	n := start(t)
 	beginUpload(t, n.acme, "Content-Length: 50000000", "").want(t, 413)
 	beginUpload(t, n.acme, "Content-Length: 1500000", `{"`).want(t, 413)
-	beginUpload(t, n.acme, "Transfer-Encoding: chunked", "1000000\r\n"+strings.Repeat(" ", 1<<20+9000)).want(t, 413)
+	beginUpload(t, n.acme, "Transfer-Encoding: chunked", "1000000\r\n"+strings.Repeat(" ", 1<<20+25_000)).want(t, 413)
 
 	cut := beginUpload(t, n.acme, "Content-Length: 100", `{"event":"a","data":1}`)
 	check(t, cut.Conn.(*net.TCPConn).CloseWrite())

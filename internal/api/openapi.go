@@ -161,8 +161,11 @@ func (d document) operation(rt *route) *huma.Operation {
 	for name, description := range rt.replyHeaders {
 		success.Headers[name] = &huma.Header{Schema: &huma.Schema{Type: huma.TypeString}, Description: description}
 	}
-	if rt.stream {
-		success.Content = map[string]*huma.MediaType{"text/event-stream": {Schema: &huma.Schema{Type: huma.TypeString}}}
+	if rt.streams != nil {
+		success.Content = map[string]*huma.MediaType{}
+		for _, mediaType := range rt.streams {
+			success.Content[mediaType] = &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
+		}
 	}
 	op.Responses[strconv.Itoa(rt.status)] = success
 	if rt.upsert {

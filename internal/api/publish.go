@@ -22,7 +22,7 @@ const (
 	replayedHeader       = "Idempotent-Replayed"
 	replayedEventsHeader = "Idempotent-Replayed-Events"
 	// envelopeRoom is how many bytes the body of a publish may have beside its data, white space included.
-	envelopeRoom = 8 << 10
+	envelopeRoom = 24 << 10
 )
 
 // newEvent is the body of a publish, and an item of a batch.
@@ -32,6 +32,7 @@ type newEvent struct {
 	Account        *string         `json:"account" minLength:"1" maxLength:"200"`
 	IdempotencyKey string          `json:"idempotency_key" maxLength:"255"`
 	OrderingKey    *string         `json:"ordering_key" minLength:"1" maxLength:"200" doc:"A subscription with ordered_by_key gets the events of one key one at a time, in publish order. Without one, the account is the key. Receivers do not see it."`
+	Tags           []string        `json:"tags" maxItems:"10" doc:"Texts of up to 128 characters, such as order_1234, to find the event by and for subscriptions to ask for. Receivers do not see them."`
 
 	ID json.RawMessage `json:"id" doc:"Your own id, such as a string or a number. Without an idempotency key, the same id and content again returns the first event, and other content is a new event. An id that Sealpost made is ignored."`
 	// CreatedAt lets a fetched event be sent back.
@@ -44,7 +45,7 @@ func (e newEvent) draft() delivery.Draft {
 	if !e.hasKey() {
 		e.IdempotencyKey = e.keyOfID()
 	}
-	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey, OrderingKey: e.OrderingKey}
+	return delivery.Draft{Event: e.Event, Data: e.Data, Account: e.Account, IdempotencyKey: e.IdempotencyKey, OrderingKey: e.OrderingKey, Tags: e.Tags}
 }
 
 // keyOfID derives an idempotency key from the publisher's own id, or returns "" if there is no such id.
@@ -64,6 +65,9 @@ func (e newEvent) keyOfID() string {
 	hash.Write(e.Data)
 	if e.OrderingKey != nil {
 		hash.Write([]byte("\x00" + *e.OrderingKey))
+	}
+	for _, tag := range e.Tags {
+		hash.Write([]byte("\x00\x00" + tag))
 	}
 	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }

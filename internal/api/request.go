@@ -74,7 +74,7 @@ func (req *request) admitAndRun(run func(*request) error) (err error) {
 		return err
 	}
 	limit := req.h.requests
-	if req.route.stream {
+	if req.route.streams != nil {
 		limit = req.h.streams
 	}
 	if !limit.take(req.owner, 1) {

@@ -39,8 +39,8 @@ type operation struct {
 	// publish marks a route that publishes events. It is exempt from the rate limit on changes, and the
 	// operator's successful requests to it are left out of the request history.
 	publish bool
-	// stream marks a route whose handler writes the response itself, for as long as it likes.
-	stream bool
+	// streams has the media types of a route whose handler writes the response itself, for as long as it likes.
+	streams []string
 	// maxBody and timeout replace those of Limits.
 	maxBody  int
 	maxItems int
@@ -88,14 +88,14 @@ func handle[Query, Body, Reply any](
 		if err := req.read(&in.query, &in.body); err != nil {
 			return err
 		}
-		if !rt.stream {
+		if rt.streams == nil {
 			var cancel context.CancelFunc
 			req.ctx, cancel = context.WithTimeout(req.ctx, rt.timeout)
 			defer cancel()
 		}
 		reply, err := fn(req, in.query, in.body)
 		switch {
-		case err != nil || rt.stream:
+		case err != nil || rt.streams != nil:
 			return err
 		case rt.reply == noneType:
 			req.w.WriteHeader(req.status)
@@ -111,7 +111,7 @@ func handle[Query, Body, Reply any](
 }
 
 func (rt *route) fillDefaults(limits Limits) {
-	if rt.reply == noneType && !rt.stream {
+	if rt.reply == noneType && rt.streams == nil {
 		rt.status = cmp.Or(rt.status, http.StatusNoContent)
 	}
 	rt.status = cmp.Or(rt.status, http.StatusOK)

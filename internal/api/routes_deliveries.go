@@ -2,88 +2,67 @@ package api
 
 import (
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/access"
-	"github.com/sealpost/sealpost/internal/page"
 )
 
 // pingTime covers the longest timeout that a subscription can have.
 const pingTime = 70 * time.Second
 
-// period is the query of a list that can be narrowed by the time of the event.
-type period struct {
-	Since time.Time `query:"since" doc:"From this time on."`
-	Until time.Time `query:"until" doc:"Before this time."`
+type testInput struct {
+	Event string `json:"event" doc:"A type in the catalogue, whose example is sent instead of webhook.test. In the live environment this needs webhook-secrets:read too."`
 }
 
-type logQuery struct {
-	EventID        string `query:"event_id"`
-	Event          string `query:"event" doc:"A name, or a pattern such as invoice.*"`
-	Status         string `query:"status" enum:"pending,succeeded,failed,skipped"`
-	ResponseStatus int    `query:"response_status" minimum:"100" maximum:"999" doc:"Of the last attempt."`
-	period
-	paging
-}
-
-type wholeLogQuery struct {
-	WebhookID string `query:"webhook_id"`
-	logQuery
-}
-
-func (q logQuery) filter(webhookID string) delivery.Filter {
-	return delivery.Filter{
-		WebhookID: webhookID, EventID: q.EventID, Event: q.Event, Status: q.Status, ResponseStatus: q.ResponseStatus,
-		Since: q.Since, Until: q.Until,
-	}
-}
-
-type statsQuery struct {
-	Since time.Time `query:"since" doc:"A day ago by default."`
+type cancellation struct {
+	Until time.Time `json:"until" doc:"Only deliveries of events before this time; now by default."`
 }
 
 func (h *Handler) deliveryRoutes() {
 	svc := h.cfg.Delivery
+	h.logRoutes()
 
 	handle(h, "POST /v1/webhooks/{id}/test", access.WebhooksWrite, operation{
-		id: "testWebhook", summary: "Send a test event", timeout: pingTime,
-		description: "Makes one logged attempt with the event webhook.test, whatever the subscription's status.",
-	}, func(req *request, _, _ none) (delivery.Detail, error) {
-		return svc.Ping(req.ctx, req.space, req.id())
+		id: "testWebhook", summary: "Send a test event", timeout: pingTime, example: `{}`,
+		description: "Makes one logged attempt with the event webhook.test, or with an example, whatever the subscription's status.",
+	}, func(req *request, _ none, in testInput) (delivery.Detail, error) {
+		if strings.TrimSpace(in.Event) == "" {
+			return svc.Ping(req.ctx, req.space, req.id())
+		}
+		if err := req.caller.RequireExamples(); err != nil {
+			return delivery.Detail{}, err
+		}
+		return svc.SendExample(req.ctx, req.space, req.id(), in.Event)
 	})
 
 	handle(h, "POST /v1/webhooks/{id}/replay", access.WebhooksWrite, operation{
-		id: "replayDeliveries", summary: "Send finished deliveries again", status: http.StatusAccepted,
+		id: "replayDeliveries", summary: "Send deliveries again", status: http.StatusAccepted,
 		example:     `{"since":"2026-03-25","statuses":["failed"]}`,
 		description: "Requeues in the background those with one of the statuses, failed and skipped by default.",
 		required:    []string{"since"},
 	}, func(req *request, _ none, in delivery.Replay) (delivery.Replay, error) {
+		if in.NeedsEvents() {
+			if err := req.caller.Require(access.EventsRead); err != nil {
+				return in, err
+			}
+		}
 		return svc.Replay(req.ctx, req.space, req.id(), in)
 	})
 
-	handle(h, "GET /v1/webhooks/{id}/stats", access.WebhooksRead, operation{
-		id: "getWebhookStats", summary: "Get a subscription's counts, latency and backlog",
-	}, func(req *request, q statsQuery, _ none) (delivery.Stats, error) {
-		return svc.Stats(req.ctx, req.space, req.id(), q.Since)
+	handle(h, "GET /v1/replays/{id}", access.WebhooksRead, operation{
+		id: "getReplay", summary: "Get a replay's progress",
+	}, func(req *request, _, _ none) (delivery.ReplayProgress, error) {
+		return svc.ReplayProgress(req.ctx, req.space, req.id())
 	})
 
-	handle(h, "GET /v1/webhooks/{id}/deliveries", access.WebhooksRead, operation{
-		id: "listWebhookDeliveries", summary: "List a subscription's deliveries",
-	}, func(req *request, q logQuery, _ none) (page.Page[delivery.Delivery], error) {
-		return svc.SubscriptionDeliveries(req.ctx, req.space, req.id(), q.filter(""), q.page())
-	})
-
-	handle(h, "GET /v1/deliveries", access.WebhooksRead, operation{
-		id: "listDeliveries", summary: "List deliveries",
-	}, func(req *request, q wholeLogQuery, _ none) (page.Page[delivery.Delivery], error) {
-		return svc.Deliveries(req.ctx, req.space, q.filter(q.WebhookID), q.page())
-	})
-
-	handle(h, "GET /v1/deliveries/{id}", access.WebhooksRead, operation{
-		id: "getDelivery", summary: "Get a delivery with its payload and attempts",
-	}, func(req *request, _, _ none) (delivery.Detail, error) {
-		return svc.Delivery(req.ctx, req.space, req.id())
+	handle(h, "POST /v1/webhooks/{id}/cancel", access.WebhooksWrite, operation{
+		id: "cancelDeliveries", summary: "Skip a subscription's backlog", status: http.StatusAccepted, example: `{}`,
+		description: "Its pending deliveries become skipped, and can be replayed. A large backlog is finished in the background.",
+	}, func(req *request, _ none, in cancellation) (cancellation, error) {
+		until, err := svc.Cancel(req.ctx, req.space, req.id(), in.Until)
+		return cancellation{until}, err
 	})
 
 	handle(h, "POST /v1/deliveries/{id}/retry", access.WebhooksWrite, operation{

@@ -11,6 +11,7 @@ import (
 
 type eventQuery struct {
 	Event string `query:"event" doc:"A name, or a pattern such as invoice.*"`
+	searchQuery
 	period
 	paging
 }
@@ -39,9 +40,11 @@ func (h *Handler) eventRoutes() {
 	svc := h.cfg.Delivery
 
 	handle(h, "GET /v1/events", access.EventsRead, operation{
-		id: "listEvents", summary: "List events", description: "A page of large events holds fewer than the limit.",
+		id: "listEvents", summary: "List events", description: "A page of large events holds fewer than the limit. " + searchBudget,
 	}, func(req *request, q eventQuery, _ none) (eventPage, error) {
-		filter := delivery.EventFilter{Event: q.Event, Since: q.Since, Until: q.Until}
+		filter := delivery.EventFilter{
+			Event: q.Event, Since: q.Since, Until: q.Until, Tag: q.Tag, Account: q.Account, IdempotencyKey: q.IdempotencyKey, Text: q.Text,
+		}
 		events, err := svc.Events(req.ctx, req.space, filter, q.page())
 		return eventPage(events), err
 	})
@@ -55,7 +58,7 @@ func (h *Handler) eventRoutes() {
 	})
 
 	handle(h, "GET /v1/events/stream", access.EventsRead, operation{
-		id: "streamEvents", summary: "Follow the feed as server-sent events", stream: true,
+		id: "streamEvents", summary: "Follow the feed as server-sent events", streams: []string{"text/event-stream"},
 		description: "Each message's id is a feed cursor and its data an Event. The first message has only an id. " +
 			"An event whose data holds a carriage return also has data_base64, with the exact bytes.",
 		headers: map[string]string{lastEventHeader: "Resume after this message; it overrides cursor."},

@@ -18,7 +18,7 @@ func (h *Handler) subscriptionRoutes() {
 	handle(h, "POST /v1/webhooks", access.WebhooksWrite, operation{
 		id: "createWebhook", summary: "Create a subscription", status: http.StatusCreated,
 		example:     `{"url":"https://receiver.example/hooks","events":["invoice.*"]}`,
-		description: "This reply alone carries the signing secret.",
+		description: "This reply carries the signing secret. Reading it later needs webhook-secrets:read.",
 		required:    []string{"url", "events"}, readOnly: subscriptions.Subscription{},
 	}, func(req *request, _ none, in subscriptions.Change) (subscriptions.Subscription, error) {
 		return store.Create(req.ctx, req.space, in)
@@ -48,6 +48,13 @@ func (h *Handler) subscriptionRoutes() {
 		id: "deleteWebhook", summary: "Delete a subscription", description: "Its deliveries stay in the log.",
 	}, func(req *request, _, _ none) (none, error) {
 		return none{}, store.Delete(req.ctx, req.space, req.id())
+	})
+
+	handle(h, "GET /v1/webhooks/{id}/secret", access.WebhookSecretsRead, operation{
+		id: "getWebhookSecret", summary: "Get a subscription's signing secret",
+	}, func(req *request, _, _ none) (newSecret, error) {
+		secret, err := store.Secret(req.ctx, req.space, req.id())
+		return newSecret{secret}, err
 	})
 
 	handle(h, "POST /v1/webhooks/{id}/rotate-secret", access.WebhooksWrite, operation{

@@ -78,7 +78,8 @@ var scenarios = map[string][]step{
 	},
 	"a test ping cannot carry the caller's event": {
 		subscribe,
-		invalid("POST /v1/webhooks/$wh/test", `{"event":"invoice.paid"}`, "event"),
+		invalid("POST /v1/webhooks/$wh/test", `{"data":{"id":1}}`, "data"),
+		{call: "POST /v1/webhooks/$wh/test", body: `{"event":"invoice.paid"}`, status: 403, want: object{"error.required_scope": "webhook-secrets:read"}},
 		{call: "POST /v1/webhooks/$wh/test", body: `{}`, status: 200,
 			want: object{"event": "webhook.test", "status": "succeeded", "attempts.0.response_status": 204, "attempts.0.error": nil}},
 		counted("GET /v1/deliveries", 1),

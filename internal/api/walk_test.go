@@ -10,7 +10,7 @@ import (
 
 var allScopes = []string{
 	"webhooks:read", "webhooks:write", "events:read", "events:write", "keys:read", "keys:write", "logs:read",
-	"tenants:read", "tenants:write",
+	"webhook-secrets:read", "tenants:read", "tenants:write",
 }
 
 // victim is a tenant with one of everything, all in its live environment and its account "mine".
@@ -26,11 +26,12 @@ func newVictim(t *testing.T, root testkit.API) victim {
 	root.NewTenant(t, "victim")
 	mine := []string{"mine"}
 	v := victim{things: map[string]string{"tenants": "victim", "event-types": "victim.type"}}
-	v.owner, v.things["keys"] = keyFor(t, root, "victim", object{"scopes": allScopes[:7], "accounts": mine})
+	v.owner, v.things["keys"] = keyFor(t, root, "victim", object{"scopes": allScopes[:8], "accounts": mine})
 	url := testkit.NewReceiver(t, nil).URL
 	v.things["webhooks"] = v.owner.Subscribe(t, url, object{"accounts": mine, "status": "paused"}).Text("id")
 	v.things["events"] = v.owner.Want(t, 202, "POST", "/v1/events", object{"event": "a", "data": 1, "account": "mine"}).Text("id")
 	v.things["deliveries"] = v.owner.Want(t, 200, "GET", "/v1/deliveries", nil).Text("data.0.id")
+	v.things["replays"] = v.owner.Want(t, 202, "POST", "/v1/webhooks/"+v.things["webhooks"]+"/replay", object{"since": 1}).Text("id")
 	v.values = object{"since": 0, "url": url, "events": []string{"*"}, "name": "k", "event": "a", "data": 1}
 	v.owner.Want(t, 200, "GET", "/v1/webhooks/"+v.things["webhooks"], nil)
 	testkit.Eventually(t, "the history", func() bool {
@@ -81,9 +82,10 @@ func walkEveryRoute(t *testing.T, root testkit.API) {
 	for _, scope := range allScopes {
 		holders[scope] = operatorWith([]string{scope})
 	}
-	otherEnvironment, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:7], "environment": "test"})
-	otherAccount, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:7], "accounts": []string{"theirs"}})
-	otherTenant := root.NewTenant(t, "stranger")
+	otherEnvironment, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:8], "environment": "test"})
+	otherAccount, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:8], "accounts": []string{"theirs"}})
+	root.NewTenant(t, "stranger")
+	otherTenant, _ := keyFor(t, root, "stranger", object{"scopes": allScopes[:8]})
 	strangers := map[string]testkit.API{"tenant": otherTenant, "environment": otherEnvironment, "account": otherAccount}
 
 	walked := 0

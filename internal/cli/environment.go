@@ -10,6 +10,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/sealpost/sealpost/internal/server"
+	"github.com/sealpost/sealpost/internal/spelling"
 )
 
 // Kubernetes sets these in every pod, for each service whose name starts with "sealpost".
@@ -40,11 +41,7 @@ func unknownSettings() (unknown []unknownSetting) {
 			continue
 		}
 		const mostSlips = 3
-		nearest := slices.MinFunc(known, func(a, b string) int { return editDistance(upper, a) - editDistance(upper, b) })
-		if editDistance(upper, nearest) > mostSlips {
-			nearest = ""
-		}
-		unknown = append(unknown, unknownSetting{name, nearest})
+		unknown = append(unknown, unknownSetting{name, spelling.Nearest(name, known, mostSlips)})
 	}
 	return unknown
 }
@@ -63,23 +60,4 @@ func warnOfEnvironment(log *slog.Logger, cfg server.Config) {
 		}
 		log.Warn("ignoring a variable that is not one of Sealpost's settings", attrs...)
 	}
-}
-
-// editDistance counts the bytes to add, remove or replace to turn a into b.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

@@ -3,6 +3,7 @@
 package ids
 
 import (
+	"bytes"
 	crand "crypto/rand"
 	"encoding/binary"
 	"math/rand/v2"
@@ -56,6 +57,22 @@ func Floor(t time.Time) Long {
 	var id Long
 	binary.BigEndian.PutUint64(id[:8], uint64(ms)<<16)
 	return id
+}
+
+// Last sorts after every id.
+var Last = Long(bytes.Repeat([]byte{0xff}, len(Long{})))
+
+// Less reports whether a sorts before b.
+func Less(a, b Long) bool { return bytes.Compare(a[:], b[:]) < 0 }
+
+// Next returns the value that sorts just after id, or Last for Last.
+func Next(id Long) Long {
+	for i := len(id) - 1; i >= 0; i-- {
+		if id[i]++; id[i] != 0 {
+			return id
+		}
+	}
+	return Last
 }
 
 // Format returns prefix followed by id.

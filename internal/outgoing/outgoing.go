@@ -10,7 +10,6 @@
 package outgoing
 
 import (
-	"cmp"
 	"errors"
 	"iter"
 	"net/url"
@@ -41,7 +40,8 @@ type Writer struct {
 	brandPrefix string
 	// shared has the header lines that are the same in all of the target's requests.
 	shared []byte
-	// ownTraceParent and ownTraceState say that the target sets those headers itself.
+	// own reports whether the target sets a header itself. The other two say so of the trace headers.
+	own                           func(name string) bool
 	ownTraceParent, ownTraceState bool
 }
 
@@ -52,7 +52,7 @@ func NewWriter(t Target) (*Writer, error) {
 	}
 	shared, err := t.sharedHeaders()
 	return &Writer{
-		secrets: t.Secrets, brandPrefix: "X-" + cmp.Or(t.Brand, "Ariftly") + "-", shared: shared,
+		secrets: t.Secrets, brandPrefix: brandPrefix(t.Brand), shared: shared, own: Target{Headers: t.Headers}.sets,
 		ownTraceParent: t.sets("traceparent"), ownTraceState: t.sets("tracestate"),
 	}, err
 }

@@ -30,6 +30,8 @@ type Message struct {
 	// TraceParent and TraceState are sent as traceparent and tracestate, unless they are empty or
 	// the subscription sets that header. TraceState goes only with the TraceParent that it belongs to.
 	TraceParent, TraceState string
+	// Test marks an example from the catalogue.
+	Test bool
 }
 
 // Message names the attempt with that number to deliver e to a subscription. Subscription is 0 for a
@@ -56,8 +58,14 @@ func (w *Writer) AppendSigned(head []byte, m Message, body []byte, now time.Time
 	for _, secret := range live {
 		head = secret.AppendStandard(append(head, ' '), m.EventID, now, body)
 	}
-	head = append(head, "\r\n"...)
+	return w.appendOptional(append(head, "\r\n"...), m)
+}
 
+// appendOptional appends the header lines that only some messages have.
+func (w *Writer) appendOptional(head []byte, m Message) []byte {
+	if m.Test && !w.own(w.brandPrefix+"Test") {
+		head = AppendHeader(append(head, w.brandPrefix...), "Test", "true")
+	}
 	if m.TraceParent != "" && !w.ownTraceParent {
 		head = AppendHeader(head, "traceparent", m.TraceParent)
 		if m.TraceState != "" && !w.ownTraceState {

@@ -44,7 +44,7 @@ ALTER FUNCTION sealpost.publish RENAME TO publish_v1;
 CREATE FUNCTION sealpost.publish(
     tenant text, event text, data anycompatible,
     account text DEFAULT NULL, idempotency_key text DEFAULT NULL, environment text DEFAULT 'live',
-    ordering_key text DEFAULT NULL
+    ordering_key text DEFAULT NULL, tags text[] DEFAULT NULL
 ) RETURNS text LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     env     text := CASE lower(environment) WHEN 'sandbox' THEN 'test' ELSE lower(coalesce(environment, 'live')) END;
@@ -54,6 +54,9 @@ DECLARE
     body    text;
     bytes   bytea;
     earlier uuid;
+    cleaned text[];
+    tag     text;
+    tagged  bytea := '';
     done    text;
 BEGIN
     -- Checked before any cast: a cast from the caller's own type would run with our rights.
@@ -78,6 +81,19 @@ BEGIN
     ELSIF env NOT IN ('live', 'test') THEN
         RAISE 'environment: must be live or test' USING ERRCODE = 'invalid_parameter_value';
     END IF;
+    IF cardinality(tags) > 10 THEN
+        RAISE 'tags: holds more than 10 tags' USING ERRCODE = 'invalid_parameter_value';
+    ELSIF tags IS NOT NULL THEN
+        FOREACH tag IN ARRAY tags LOOP
+            tag := btrim(tag, E' \t\r\n');
+            IF (length(tag) BETWEEN 1 AND 128) IS NOT TRUE THEN
+                RAISE 'tags: a tag is 1 to 128 characters, and not blank or NULL' USING ERRCODE = 'invalid_parameter_value';
+            ELSIF (tag COLLATE "C" = ANY (cleaned)) IS NOT TRUE THEN
+                cleaned := cleaned || tag;
+                tagged := tagged || decode('0000', 'hex') || convert_to(tag, 'UTF8');
+            END IF;
+        END LOOP;
+    END IF;
     done := sealpost.check_data(body);
     bytes := convert_to(body, 'UTF8');
 
@@ -89,14 +105,14 @@ BEGIN
     IF claim IS NOT NULL THEN -- the digest is the one in delivery/internal/publish/idempotency.go
         earlier := sealpost.claim_key(space, claim, new_id, sha256(convert_to(event, 'UTF8') || decode('00', 'hex')
             || convert_to(coalesce(account, ''), 'UTF8') || decode('00', 'hex') || bytes
-            || coalesce(decode('00', 'hex') || convert_to(ordering_key, 'UTF8'), '')));
+            || coalesce(decode('00', 'hex') || convert_to(ordering_key, 'UTF8'), '') || tagged));
         IF earlier IS NOT NULL THEN
             RETURN sealpost.format_event_id(earlier);
         END IF;
     END IF;
 
-    INSERT INTO sealpost.outbox (space_id, event_id, name, account, idempotency_key, ordering_key, data)
-    VALUES (space, new_id, event, account, claim, ordering_key, bytes);
+    INSERT INTO sealpost.outbox (space_id, event_id, name, account, idempotency_key, ordering_key, tags, data)
+    VALUES (space, new_id, event, account, claim, ordering_key, cleaned, bytes);
     RETURN sealpost.format_event_id(new_id);
 END $$;
 -- +goose StatementEnd

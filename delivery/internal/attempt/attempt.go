@@ -89,6 +89,8 @@ func (b BytesBody) Open() io.ReadCloser { return io.NopCloser(bytes.NewReader(b)
 type Result struct {
 	StartedAt time.Time
 	Duration  time.Duration
+	// RequestHeaders is what the log keeps of those; see outgoing.FromLog. It must not be changed.
+	RequestHeaders []byte
 	// Status is 0 if none arrived.
 	Status int
 	// Headers holds "Name: value\n" lines and Body the response's start, each at most 4 KiB.
@@ -126,6 +128,6 @@ func (e *Endpoint) Send(ctx context.Context, m outgoing.Message, body Body) Resu
 	default:
 		result = e.describe(ctx, err)
 	}
-	result.StartedAt, result.Duration = start, duration
+	result.StartedAt, result.Duration, result.RequestHeaders = start, duration, e.writer.LoggedWith(e.logged, m)
 	return result
 }

@@ -41,7 +41,9 @@ type Endpoint struct {
 	// needsStrictURI and needsHTTP2 are what earlier attempts have learnt about the receiver.
 	needsStrictURI, needsHTTP2 atomic.Bool
 	// head holds the headers that are the same for every attempt, starting with Host.
-	head   []byte
+	head []byte
+	// logged is what the log keeps of head.
+	logged []byte
 	writer *outgoing.Writer
 	masks  *masks
 }
@@ -74,6 +76,7 @@ func (s *Sender) Endpoint(t Target) (*Endpoint, error) {
 		strictURI: to.StrictRequestURI(),
 		head:      append(outgoing.AppendHeader(nil, "Host", to.Authority), writer.Shared()...),
 		writer:    writer,
+		logged:    writer.Logged(to.Authority),
 		masks:     newMasks(valuesToMask(to.URL.User, t.Headers)),
 	}, nil
 }

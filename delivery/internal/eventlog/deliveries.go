@@ -1,8 +1,8 @@
 package eventlog
 
 import (
+	"cmp"
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -33,17 +33,21 @@ type Delivery struct {
 type Filter struct {
 	WebhookID, EventID string
 	// Event is a name or a pattern.
-	Event          string
+	Event string
+	// Status may also be Retrying.
 	Status         string
 	ResponseStatus int
 	// Since is inclusive and Until is not; both are compared with the time of the event.
 	Since, Until time.Time
+	// These are as in EventFilter.
+	Tag, Account, IdempotencyKey, Text, Words string
 }
 
 // The two halves of the log, with the same columns.
 const (
-	pendingRows = `SELECT event_id, subscription_id, event, 'pending' COLLATE "C" AS status, attempt_count, last_response_status,
-		coalesce(next_attempt_at, created_at) AS next_attempt_at FROM sealpost.queue d`
+	pendingColumns = `SELECT event_id, subscription_id, event, 'pending' COLLATE "C" AS status, attempt_count, last_response_status,
+		coalesce(next_attempt_at, created_at) AS next_attempt_at`
+	pendingRows  = pendingColumns + ` FROM sealpost.queue d`
 	finishedRows = `SELECT event_id, subscription_id, event, status, attempt_count, last_response_status,
 		NULL::timestamptz AS next_attempt_at FROM sealpost.deliveries d`
 )
@@ -59,41 +63,108 @@ func scanDelivery(row pgx.CollectableRow) (d Delivery, err error) {
 
 // Deliveries returns the log, newest first. An id that names nothing gives an empty page.
 func (l *Log) Deliveries(ctx context.Context, space tenancy.Space, f Filter, p page.Request) (page.Page[Delivery], error) {
+	size, err := p.Size()
+	if err != nil {
+		return page.Page[Delivery]{}, err
+	}
+	return l.deliveries(ctx, space, f, p.Cursor, size)
+}
+
+func (l *Log) deliveries(ctx context.Context, space tenancy.Space, f Filter, cursor string, size int) (found page.Page[Delivery], err error) {
 	q := DeliveriesIn(space)
 	f.apply(q)
-	size, err := p.Size()
-	q.refuse(err)
-	if p.Cursor != "" {
-		event, subscription, ok := ids.ParseDelivery(p.Cursor)
+	s := l.newSearch(q, space, EventFilter{
+		Since: f.Since, Until: f.Until, Tag: f.Tag, Account: f.Account, IdempotencyKey: f.IdempotencyKey, Text: f.Text, Words: f.Words,
+	})
+	if cursor != "" {
+		event, subscription, ok := ids.ParseDelivery(cursor)
 		if !ok {
 			q.refuse(page.ErrCursor)
 		}
 		last := q.Args.Add(event)
 		q.And(`event_id <= ` + last + ` AND (event_id < ` + last + ` OR subscription_id < ` + q.Args.Add(subscription) + `)`)
+		if s != nil && subscription == 0 { // a search has looked at all of this event
+			s.before(event)
+		} else if s != nil {
+			s.before(ids.Next(event))
+		}
 	}
-	status := strings.ToLower(strings.TrimSpace(f.Status))
-	if !slices.Contains([]string{"", lane.Pending, lane.Succeeded, lane.Failed, lane.Skipped}, status) {
-		q.refuse(fault.Invalid("status", "must be one of: pending, succeeded, failed, skipped"))
+	r := logReader{log: l, q: q}
+	if err := r.chooseRows(ctx, space.ID, f.Status); err != nil {
+		return found, err
 	}
-	if q.err != nil {
-		return page.Page[Delivery]{}, q.err
+	cursorOf := func(d Delivery) string { return d.ID }
+	if s == nil {
+		list, err := r.read(ctx, q, size+1)
+		return page.Of(list, size, cursorOf), err
 	}
 
-	newest := `ORDER BY event_id DESC, subscription_id DESC LIMIT ` + q.Args.Add(size+1)
-	var sql string
-	switch status {
-	case "":
-		sql = `(` + pendingRows + q.where() + newest + `) UNION ALL (` + finishedRows + q.where() + newest + `) ` + newest
-	case lane.Pending:
-		sql = pendingRows + q.where() + newest
-	case lane.Succeeded: // the second half is implied, and offers an index for when successes are rare
+	var list []Delivery
+	reached, err := s.run(ctx, size, r.eventsBefore, func(events []ids.Long) (enough bool, err error) {
+		q := q.clone()
 		q.spans = true
-		sql = finishedRows + q.where() + `AND status = 'succeeded' AND last_response_status BETWEEN 200 AND 299 ` + newest
-	default:
-		sql = finishedRows + q.where() + `AND status = ` + q.Args.Add(status) + ` ` + newest
+		q.And(`event_id = ANY (` + q.Args.Add(events) + `::uuid[])`)
+		more, err := r.read(ctx, q, size+1-len(list))
+		list = append(list, more...)
+		return len(list) >= size, err
+	})
+	if found = page.Of(list, size, cursorOf); found.NextCursor == nil && reached != nil {
+		found.NextCursor = new(ids.Delivery(*reached, 0))
 	}
-	list, err := db.ReadPage(ctx, l.db, q.page(sql), scanDelivery, q.Args...)
-	return page.Of(list, size, func(d Delivery) string { return d.ID }), err
+	return found, err
+}
+
+// logReader reads the newest deliveries that a query selects, from the tables that their status may be in.
+type logReader struct {
+	log  *Log
+	q    *Query
+	rows []string
+}
+
+// chooseRows narrows the reader to a status. It returns the first fault in the query.
+func (r *logReader) chooseRows(ctx context.Context, spaceID int64, status string) (err error) {
+	q := r.q
+	switch status = strings.ToLower(strings.TrimSpace(status)); status {
+	case "":
+		r.rows = []string{pendingRows, finishedRows}
+	case lane.Pending:
+		r.rows = []string{pendingRows}
+	case Retrying:
+		r.rows = []string{""}
+		r.rows[0], err = r.log.retryingRows(ctx, q, spaceID)
+	case lane.Succeeded: // the second half is implied, and offers an index for when successes are rare
+		q.spans, r.rows = true, []string{finishedRows}
+		q.And(`status = 'succeeded' AND last_response_status BETWEEN 200 AND 299`)
+	case lane.Failed, lane.Skipped:
+		r.rows = []string{finishedRows}
+		q.And(`status = ` + q.Args.Add(status))
+	default:
+		q.refuse(fault.Invalid("status", "must be one of: pending, retrying, succeeded, failed, skipped"))
+	}
+	return cmp.Or(q.err, err)
+}
+
+func (r *logReader) page(q *Query, limit int) db.Page {
+	newest := `ORDER BY event_id DESC, subscription_id DESC LIMIT ` + q.Args.Add(limit)
+	if len(r.rows) == 1 {
+		return q.page(r.rows[0] + q.where() + newest)
+	}
+	return q.page(`(` + r.rows[0] + q.where() + newest + `) UNION ALL (` + r.rows[1] + q.where() + newest + `) ` + newest)
+}
+
+// read takes the reader's query or a narrower one.
+func (r *logReader) read(ctx context.Context, q *Query, limit int) ([]Delivery, error) {
+	p := r.page(q, limit)
+	return db.ReadPage(ctx, r.log.db, p, scanDelivery, q.Args...)
+}
+
+// eventsBefore is a source.
+func (r *logReader) eventsBefore(ctx context.Context, before ids.Long, limit int) ([]ids.Long, error) {
+	q := r.q.clone()
+	q.And(`event_id < ` + q.Args.Add(before))
+	p := r.page(q, limit)
+	p.SQL = `SELECT event_id FROM (` + p.SQL + `) newest`
+	return db.ReadPage(ctx, r.log.db, p, scanID, q.Args...)
 }
 
 // SubscriptionDeliveries is Deliveries for one subscription, which the caller must be able to

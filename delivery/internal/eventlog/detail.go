@@ -31,6 +31,7 @@ type Attempt struct {
 	ResponseBody      string
 	ResponseTruncated bool
 	Error             *AttemptError
+	RequestHeaders    map[string]string
 }
 
 // AttemptError is why an attempt failed.
@@ -78,37 +79,51 @@ func (l *Log) Delivery(ctx context.Context, space tenancy.Space, id string) (d D
 		if d.Delivery, key, err = FindDelivery(ctx, tx, space, id); err != nil {
 			return err
 		}
-		if d.Payload, err = readPayload(ctx, tx, key); err != nil {
+		event, data, err := readEvent(ctx, tx, key)
+		if err != nil {
 			return err
 		}
+		d.Payload = string(event.Body(data))
 		rows, _ := tx.Query(ctx, `
 			SELECT number, started_at, duration_ms, response_status, response_headers, response_body, response_truncated,
-				error_code, coalesce(error_message, '')
+				error_code, coalesce(error_message, ''), request_headers, raw
 			FROM sealpost.attempts WHERE `+ByKey+` ORDER BY number`, key.Args()...)
-		d.Attempts, err = pgx.CollectRows(rows, scanAttempt)
+		d.Attempts, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (Attempt, error) {
+			var request []byte
+			var raw bool
+			a, err := scanAttempt(row, &request, &raw)
+			size := len(data)
+			if !raw {
+				head, tail := outgoing.Event{ID: event.ID, Name: event.Name, Account: event.Account}.Around()
+				size += len(head) + len(tail)
+			}
+			a.RequestHeaders = outgoing.FromLog(request, l.brand, event.Message(key.SubscriptionID, a.Number), size, a.StartedAt)
+			return a, err
+		})
 		return err
 	})
 	return d, err
 }
 
-// readPayload returns the body of the last request, or else of the one to come.
-func readPayload(ctx context.Context, tx pgx.Tx, key DeliveryKey) (string, error) {
-	e := outgoing.Event{ID: key.EventID}
-	var data []byte
-	err := tx.QueryRow(ctx, `
+// readEvent returns a delivery's event in the format of the last request, or else of the one to come.
+func readEvent(ctx context.Context, tx pgx.Tx, key DeliveryKey) (e outgoing.Event, data []byte, err error) {
+	e.ID = key.EventID
+	err = tx.QueryRow(ctx, `
 		SELECT name, coalesce(account, ''), data, coalesce(
 			(SELECT CASE WHEN raw THEN 'raw' ELSE 'envelope' END FROM sealpost.attempts
 				WHERE `+ByKey+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
 			(SELECT format FROM sealpost.subscriptions WHERE id = $3), 'envelope')
 		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &e.Format)
-	return string(e.Body(data)), err
+	return e, data, err
 }
 
-func scanAttempt(row pgx.CollectableRow) (a Attempt, err error) {
+func scanAttempt(row pgx.CollectableRow, more ...any) (a Attempt, err error) {
 	var headers, body []byte
 	var code *string
 	var message string
-	err = row.Scan(&a.Number, &a.StartedAt, &a.DurationMS, &a.ResponseStatus, &headers, &body, &a.ResponseTruncated, &code, &message)
+	err = row.Scan(append([]any{
+		&a.Number, &a.StartedAt, &a.DurationMS, &a.ResponseStatus, &headers, &body, &a.ResponseTruncated, &code, &message,
+	}, more...)...)
 	a.ResponseHeaders, a.ResponseBody = map[string]string{}, readable(body)
 	for line := range strings.Lines(readable(headers)) {
 		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ": ")

@@ -3,6 +3,7 @@ package eventlog
 import (
 	"context"
 	"encoding/json"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -21,6 +22,7 @@ type Event struct {
 	Event       string          `json:"event"`
 	Account     *string         `json:"account"`
 	OrderingKey *string         `json:"ordering_key" doc:"As it was published; null without one."`
+	Tags        []string        `json:"tags" nullable:"false"`
 	CreatedAt   time.Time       `json:"created_at"`
 	Data        json.RawMessage `json:"data"`
 
@@ -32,7 +34,14 @@ func (e Event) AppendJSON(dst []byte) []byte {
 	dst = rawjson.AppendEventStart(dst, e.ID, e.Event, e.CreatedAt)
 	dst = appendTextOrNull(append(dst, `,"account":`...), e.Account)
 	dst = appendTextOrNull(append(dst, `,"ordering_key":`...), e.OrderingKey)
-	return append(append(append(dst, `,"data":`...), e.Data...), '}')
+	dst = append(dst, `,"tags":[`...)
+	for i, tag := range e.Tags {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = rawjson.AppendString(dst, tag)
+	}
+	return append(append(append(dst, `],"data":`...), e.Data...), '}')
 }
 
 func appendTextOrNull(dst []byte, text *string) []byte {
@@ -48,6 +57,15 @@ type EventFilter struct {
 	Event string
 	// Since is inclusive and Until is not.
 	Since, Until time.Time
+
+	// With any of the rest, a page may be short or empty and still have a cursor.
+
+	Tag, Account, IdempotencyKey string
+	// Text is something that the data contains, in any letter case.
+	Text string
+	// Words are separated by spaces. Each is in the data, the name, the account, the idempotency key or
+	// a tag, in any letter case.
+	Words string
 }
 
 var errNoEvent = fault.Missing("event")
@@ -60,18 +78,54 @@ func (l *Log) Events(ctx context.Context, space tenancy.Space, f EventFilter, p 
 	q.during(`id`, f.Since, f.Until)
 	size, err := p.Size()
 	q.refuse(err)
+	before := ids.Last
 	if p.Cursor != "" {
-		last, ok := ids.ParseEvent(p.Cursor)
-		if !ok {
+		var ok bool
+		if before, ok = ids.ParseEvent(p.Cursor); !ok {
 			q.refuse(page.ErrCursor)
 		}
-		q.And(`id < ` + q.Args.Add(last))
+	}
+	var reached *ids.Long
+	if s := l.newSearch(q, space, f); s == nil || q.err != nil {
+		q.And(`id < ` + q.Args.Add(before))
+	} else {
+		s.before(before)
+		var found []ids.Long
+		if found, reached, err = l.searchEvents(ctx, s, q, size); err != nil {
+			return page.Page[Event]{}, err
+		}
+		q.spans = true
+		q.And(`id = ANY (` + q.Args.Add(found) + `::uuid[])`)
 	}
 	events, more, err := l.readEvents(ctx, q, `id DESC`, size)
-	if err != nil || !more {
-		return page.Page[Event]{Data: events}, err
+	switch {
+	case more:
+		return page.Page[Event]{Data: events, NextCursor: &events[len(events)-1].ID}, err
+	case reached != nil:
+		return page.Page[Event]{Data: events, NextCursor: new(ids.Event(*reached))}, err
 	}
-	return page.Page[Event]{Data: events, NextCursor: &events[len(events)-1].ID}, nil
+	return page.Page[Event]{Data: events}, err
+}
+
+// searchEvents returns the events that the search finds and q selects: a page of them or more, unless
+// the search ends before.
+func (l *Log) searchEvents(ctx context.Context, s *search, q *Query, size int) (found []ids.Long, reached *ids.Long, err error) {
+	read := func(condition string, value any, limit int) ([]ids.Long, error) {
+		q := q.clone()
+		q.And(strings.Replace(condition, "?", q.Args.Add(value), 1))
+		newest := q.page(`SELECT id FROM sealpost.events` + q.where() + `ORDER BY id DESC LIMIT ` + q.Args.Add(limit))
+		return db.ReadPage(ctx, l.db, newest, scanID, q.Args...)
+	}
+	reached, err = s.run(ctx, size,
+		func(_ context.Context, before ids.Long, limit int) ([]ids.Long, error) {
+			return read(`id < ?`, before, limit)
+		},
+		func(events []ids.Long) (enough bool, err error) {
+			events, err = read(`id = ANY (?::uuid[])`, events, size+1)
+			found = append(found, events...)
+			return len(found) >= size, err
+		})
+	return found, reached, err
 }
 
 // Event returns one event.
@@ -110,14 +164,14 @@ func (l *Log) readEvents(ctx context.Context, q *Query, order string, size int) 
 		return nil, false, q.err
 	}
 	sql := `
-		SELECT id, seq, name, account, ordering_key,
+		SELECT id, seq, name, account, ordering_key, coalesce(tags, '{}'),
 			CASE WHEN sum(octet_length(data)) OVER (ORDER BY ` + order + `) - octet_length(data) < ` + q.Args.Add(maxPageBytes) + `
 			THEN data END
 		FROM (SELECT * FROM sealpost.events` + q.where() + `ORDER BY ` + order + ` LIMIT ` + q.Args.Add(size+1) + `) page
 		ORDER BY ` + order
 	events, err = db.ReadPage(ctx, l.db, q.page(sql), func(row pgx.CollectableRow) (e Event, err error) {
 		var id ids.Long
-		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, &e.OrderingKey, (*[]byte)(&e.Data))
+		err = row.Scan(&id, &e.seq, &e.Event, &e.Account, &e.OrderingKey, &e.Tags, (*[]byte)(&e.Data))
 		e.ID, e.CreatedAt = ids.Event(id), ids.Time(id)
 		return e, err
 	}, q.Args...)

@@ -1,6 +1,7 @@
 package eventlog
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -24,6 +25,10 @@ type Query struct {
 
 // And adds a condition, whose values are in Args.
 func (q *Query) And(condition string) { q.conditions = append(q.conditions, condition) }
+
+func (q *Query) clone() *Query {
+	return &Query{conditions: slices.Clone(q.conditions), Args: slices.Clone(q.Args), err: q.err, spans: q.spans}
+}
 
 // Condition returns all the conditions as one.
 func (q *Query) Condition() string { return strings.Join(q.conditions, " AND ") }

@@ -69,23 +69,27 @@ func newStats(since time.Time) (stats Stats, err error) {
 // from well after the last such loss are all its own, so they are not looked up.
 const statsSQL = `
 	WITH visible AS (
-		SELECT id, narrowed_at FROM sealpost.subscriptions
+		SELECT id, narrowed_at, health FROM sealpost.subscriptions
 		WHERE space_id = $1 AND ($2::text[] IS NULL OR accounts <@ $2) AND $3::bigint IN (0, id)),
 	chosen AS (
 		SELECT ARRAY(SELECT id FROM visible) AS ids,
 			ARRAY(SELECT id FROM visible WHERE $2 IS NOT NULL AND narrowed_at IS NOT NULL) AS narrowed,
 			ARRAY(SELECT id FROM visible WHERE $2 IS NOT NULL AND narrowed_at > $4::timestamptz - interval '1 hour') AS recounted),
 	waiting AS (
-		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest
+		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest,
+			count(*) FILTER (WHERE ` + failedBefore + `) AS failed
 		FROM sealpost.queue d WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3)
 			AND ($2 IS NULL OR subscription_id <> ALL ((SELECT narrowed FROM chosen)::bigint[])
 				OR created_at > (SELECT max(narrowed_at) + interval '1 hour' FROM visible) OR ` + ownEvent + `)
 		GROUP BY 1, 2),
+	retrying AS (
+		SELECT subscription_id, period, CASE WHEN health = 'failing' THEN count ELSE failed END AS count
+		FROM waiting JOIN visible ON id = subscription_id),
 	stored AS (
-		SELECT subscription_id, period, metric, band, count FROM sealpost.stats
+		SELECT subscription_id, period, metric, band, count, least_ms, most_ms FROM sealpost.stats
 		WHERE space_id = $1 AND seconds = $5 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)
 		UNION ALL
-		SELECT subscription_id, period, metric, band, count FROM sealpost.stat_changes
+		SELECT subscription_id, period, metric, band, count, least_ms, most_ms FROM sealpost.stat_changes
 		WHERE space_id = $1 AND period >= $4 AND ($3 = 0 OR subscription_id = $3)),
 	logged AS (
 		SELECT subscription_id, event_id, created_at, status FROM sealpost.deliveries d
@@ -97,23 +101,28 @@ const statsSQL = `
 	counted AS (
 		SELECT * FROM stored WHERE $2 IS NULL OR subscription_id <> ALL ((SELECT recounted FROM chosen)::bigint[])
 		UNION ALL
-		SELECT subscription_id, date_bin('5 minutes', created_at, 'epoch'), status, 0, 1 FROM logged
+		SELECT subscription_id, date_bin('5 minutes', created_at, 'epoch'), status, 0, 1, NULL, NULL FROM logged
 		WHERE status IS NOT NULL AND created_at >= $4
 		UNION ALL
 		SELECT l.subscription_id, date_bin('5 minutes', started_at, 'epoch'),
-			CASE WHEN error_code IS NULL THEN 'attempt_succeeded' ELSE 'attempt_failed' END, floor(3 * ln(1 + duration_ms::float8))::int, 1
+			CASE WHEN error_code IS NULL THEN 'attempt_succeeded' ELSE 'attempt_failed' END, floor(3 * ln(1 + duration_ms::float8))::int,
+			1, duration_ms, duration_ms
 		FROM logged l JOIN sealpost.attempts a ON a.space_id = $1 AND a.event_id = l.event_id AND a.subscription_id = l.subscription_id
 		WHERE started_at >= $4 AND error_code IS DISTINCT FROM 'FILTER_ERROR'
 		UNION ALL
-		SELECT subscription_id, period, 'pending', 0, count FROM waiting WHERE period >= $4),
+		SELECT subscription_id, period, 'pending', 0, count, NULL, NULL FROM waiting WHERE period >= $4
+		UNION ALL
+		SELECT subscription_id, period, 'retrying', 0, count, NULL, NULL FROM retrying WHERE period >= $4),
 	summed AS (
-		SELECT period, subscription_id, metric, band, sum(count) AS count FROM counted
+		SELECT period, subscription_id, metric, band, sum(count) AS count, min(least_ms) AS least_ms, max(most_ms) AS most_ms FROM counted
 		WHERE $2 IS NULL OR subscription_id = ANY ((SELECT ids FROM chosen)::bigint[])
 		GROUP BY GROUPING SETS ((period, metric, band), (subscription_id, metric, band)))
-	SELECT period, coalesce(subscription_id, 0), metric, band, count::bigint FROM summed
-	WHERE period IS NOT NULL OR metric <> 'backlog'
+	SELECT period, coalesce(subscription_id, 0), metric, band, count::bigint, least_ms, most_ms FROM summed
+	WHERE period IS NOT NULL OR metric NOT IN ('backlog', 'retrying')
 	UNION ALL
-	SELECT min(oldest), subscription_id, 'backlog', 0, sum(count)::bigint FROM waiting
+	SELECT NULL, subscription_id, 'retrying', 0, sum(count)::bigint, NULL, NULL FROM retrying GROUP BY 2
+	UNION ALL
+	SELECT min(oldest), subscription_id, 'backlog', 0, sum(count)::bigint, NULL, NULL FROM waiting
 	WHERE subscription_id = ANY ((SELECT ids FROM chosen)::bigint[]) GROUP BY 2`
 
 const ownEvent = `(SELECT is_test OR account = ANY ($2) FROM sealpost.events WHERE space_id = $1 AND id = d.event_id)`
@@ -125,29 +134,29 @@ func (l *Log) readStats(ctx context.Context, space tenancy.Space, subscription i
 	}
 	each := map[string]Figures{}
 	var at *time.Time
-	var id, count int64
+	var id int64
 	var metric string
-	var band int
+	var b band
 	rows, _ := l.db.Query(ctx, statsSQL, pgx.QueryExecModeCacheDescribe,
 		space.ID, space.Accounts, subscription, stats.Since, stats.BucketSeconds)
-	_, err = pgx.ForEachRow(rows, []any{&at, &id, &metric, &band, &count}, func() error {
+	_, err = pgx.ForEachRow(rows, []any{&at, &id, &metric, &b.number, &b.count, &b.least, &b.most}, func() error {
 		if id == 0 {
 			place := min(int(at.Sub(stats.Since).Seconds())/stats.BucketSeconds, len(stats.Buckets)-1)
-			stats.Buckets[place].add(metric, band, count)
+			stats.Buckets[place].add(metric, b)
 			return nil
 		}
 		figures := each[ids.Subscription(id)]
-		figures.add(metric, band, count)
+		figures.add(metric, b)
 		each[ids.Subscription(id)] = figures
 		if at == nil {
-			stats.add(metric, band, count)
+			stats.add(metric, b)
 		} else { // the backlog now, and its oldest
-			stats.Backlog += count
+			stats.Backlog += b.count
 			stats.BacklogAgeSeconds = max(stats.BacklogAgeSeconds, clock.Now().Sub(*at).Round(time.Millisecond).Seconds())
 		}
 		return nil
 	})
-	stats.Buckets[len(stats.Buckets)-1].add("backlog", 0, stats.Backlog)
+	stats.Buckets[len(stats.Buckets)-1].add("backlog", band{count: stats.Backlog})
 	stats.estimateLatency()
 	for i := range stats.Buckets {
 		stats.Buckets[i].estimateLatency()

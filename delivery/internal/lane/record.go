@@ -103,18 +103,18 @@ const (
 	result AS MATERIALIZED (
 		SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::uuid[], $5::int[], $6::text[], $7::bigint[],
 			$8::boolean[], $9::timestamptz[], $10::int[], $11::int[], $12::boolean[], $13::boolean[], $14::bytea[],
-			$15::bytea[], $16::text[], $17::text[]) WITH ORDINALITY
+			$15::bytea[], $16::text[], $17::text[], $18::bytea[]) WITH ORDINALITY
 			r (lease, space_id, subscription_id, event_id, number, status, wait, was_urgent, started_at, duration_ms,
-				response_status, truncated, raw, headers, body, error_code, error_message, ordinal)
+				response_status, truncated, raw, headers, body, error_code, error_message, request_headers, ordinal)
 		WHERE lease = ANY ((SELECT leases FROM held)::bigint[])),`
 	resultMatchesRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
 		AND d.attempt_count = r.number - 1`
 	logAttempts = `
 	attempted AS (
 		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, started_at, duration_ms,
-			response_status, response_truncated, raw, response_headers, response_body, error_code, error_message)
+			response_status, response_truncated, raw, response_headers, response_body, error_code, error_message, request_headers)
 		SELECT space_id, event_id, subscription_id, number, started_at, duration_ms,
-			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, '')
+			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, ''), request_headers
 		FROM applied)
 	SELECT ARRAY(SELECT ordinal FROM applied), leases, versions FROM held`
 )
@@ -199,5 +199,6 @@ func columns(batch []*work) []any {
 		db.Column(batch, func(w *work) []byte { return w.result.Body }),
 		db.Column(batch, func(w *work) string { return w.result.ErrorCode }),
 		db.Column(batch, func(w *work) string { return w.result.ErrorMessage }),
+		db.Column(batch, func(w *work) []byte { return w.result.RequestHeaders }),
 	}
 }

@@ -3,6 +3,7 @@ package manual
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
@@ -25,10 +26,32 @@ const (
 // Ping makes one attempt now, outside the lane and whatever the subscription's status, and logs
 // it. Once started it runs to the subscription's timeout, even if ctx ends.
 func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eventlog.Detail, error) {
-	if _, err := a.Subscriptions.Get(ctx, space, id); err != nil {
+	subscription, err := a.find(ctx, space, id)
+	if err != nil {
 		return eventlog.Detail{}, err
 	}
-	subscription, _ := ids.ParseSubscription(id)
+	return a.test(ctx, space, subscription, PingEvent, fmt.Appendf(nil, `{"webhook_id":%q,"message":"This is a test event."}`, ids.Subscription(subscription)), false)
+}
+
+// SendExample is Ping with the catalogue's example of an event type, marked as a test by a header.
+func (a *Actions) SendExample(ctx context.Context, space tenancy.Space, id, event string) (eventlog.Detail, error) {
+	subscription, err := a.find(ctx, space, id)
+	if err != nil {
+		return eventlog.Detail{}, err
+	}
+	t, err := a.Catalogue.Get(ctx, strings.TrimSpace(event))
+	switch {
+	case fault.Is(err, fault.NotFound):
+		return eventlog.Detail{}, fault.Invalid("event", "is not a type in the catalogue; GET /v1/event-types lists them")
+	case err != nil:
+		return eventlog.Detail{}, err
+	case t.Example == nil:
+		return eventlog.Detail{}, fault.Invalid("event", "has no example in the catalogue; leave it out to send %s", PingEvent)
+	}
+	return a.test(ctx, space, subscription, t.Name, t.Example, true)
+}
+
+func (a *Actions) test(ctx context.Context, space tenancy.Space, subscription int64, name string, data []byte, example bool) (eventlog.Detail, error) {
 	route, err := a.Subscriptions.Route(ctx, subscription)
 	if err != nil {
 		return eventlog.Detail{}, err
@@ -40,9 +63,9 @@ func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eve
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Duration(route.TimeoutSeconds)*time.Second+pingSlack)
 	defer cancel()
 
-	e := outgoing.Event{ID: ids.NewLong(), Name: PingEvent, Format: route.Format}
-	data := fmt.Appendf(nil, `{"webhook_id":%q,"message":"This is a test event."}`, route.ID)
+	e := outgoing.Event{ID: ids.NewLong(), Name: name, Format: route.Format}
 	message := e.Message(subscription, 1)
+	message.Test = example
 	r := endpoint.Send(ctx, message, attempt.BytesBody(e.Body(data)))
 	if r.Interrupted {
 		a.Observe(r)
@@ -61,10 +84,10 @@ func (a *Actions) Ping(ctx context.Context, space tenancy.Space, id string) (eve
 				attempt_count, last_response_status)
 			SELECT $1, $2, $3, seq, $4, $6, $7, 1, nullif($8, 0) FROM counted)
 		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, response_status, started_at, duration_ms,
-			response_headers, response_body, response_truncated, raw, error_code, error_message)
-		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, '') FROM counted`,
-		space.ID, e.ID, subscription, PingEvent, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
-		r.Headers, r.Body, r.Truncated, e.Format == outgoing.Raw, r.ErrorCode, r.ErrorMessage); err != nil {
+			response_headers, response_body, response_truncated, raw, error_code, error_message, request_headers)
+		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, ''), $17 FROM counted`,
+		space.ID, e.ID, subscription, name, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
+		r.Headers, r.Body, r.Truncated, e.Format == outgoing.Raw, r.ErrorCode, r.ErrorMessage, r.RequestHeaders); err != nil {
 		return eventlog.Detail{}, err
 	}
 	return a.Log.Delivery(ctx, space, message.DeliveryID)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/internal/clock"
@@ -18,40 +17,66 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-// ReplayBatch is the stretch of the log that one transaction of a replay goes through.
-const ReplayBatch = 1000
+// Missing is the status, in a replay, of a kept event that matches the subscription and has no delivery to it.
+const Missing = "missing"
 
-// Replay says which of a subscription's finished deliveries to send again.
+const replayPrefix = "rpl_"
+
+// Replay says which of a subscription's deliveries to send again.
 type Replay struct {
 	// Since and Until are compared with the time of the event. A zero Until means now.
 	Since time.Time `json:"since"`
 	Until time.Time `json:"until"`
 	// Statuses are failed and skipped if nil.
-	Statuses []string `json:"statuses" nullable:"false"`
+	Statuses []string `json:"statuses" nullable:"false" doc:"Any of failed, skipped, succeeded, pending (make them due now) and missing (kept events that match the subscription and never had a delivery; needs events:read too). The first two by default."`
+	// ID is set in the result of Replay, and ignored in its input.
+	ID string `json:"id" readOnly:"true" doc:"For GET /v1/replays/{id}."`
 }
 
-// Replay starts to requeue deliveries in the background, and returns the request with its
+// Progress is how far a replay has come.
+type Progress struct {
+	ID        string `json:"id"`
+	WebhookID string `json:"webhook_id"`
+	Status    string `json:"status" enum:"running,done" doc:"It is done once all are queued. Sending them may take longer."`
+	Requeued  int64  `json:"requeued"`
+}
+
+// Replay starts to requeue deliveries in the background, and returns the request with its id and its
 // defaults filled in.
 func (a *Actions) Replay(ctx context.Context, space tenancy.Space, id string, r Replay) (Replay, error) {
-	if _, err := a.Subscriptions.Get(ctx, space, id); err != nil {
-		return r, err
-	}
-	r, err := r.complete()
+	subscription, err := a.find(ctx, space, id)
 	if err != nil {
 		return r, err
 	}
-	subscription, _ := ids.ParseSubscription(id)
+	if r, err = r.complete(); err != nil {
+		return r, err
+	}
 	if err := checkSendable(ctx, a.DB, subscription); err != nil {
 		return r, err
 	}
+	number := ids.NewLong()
+	r.ID = ids.Format(replayPrefix, number)
 	_, err = a.DB.Exec(ctx, `
-		WITH added AS (
-			INSERT INTO sealpost.replays (space_id, subscription_id, statuses, accounts, after_event, before_event)
-			VALUES ($1, $2, $3, $4, $5, $6) RETURNING id)
-		SELECT sealpost.enqueue('replay', $7, id) FROM added`,
-		space.ID, subscription, r.Statuses, space.Accounts, ids.Floor(r.Since), ids.Floor(r.Until), upkeep.TaskQueue)
+		WITH added AS (`+addPass+`),
+		counted AS (INSERT INTO sealpost.replay_progress (id, replay_id, subscription_id, accounts) SELECT $7, id, $2, $4 FROM added)
+		SELECT sealpost.enqueue('replay', $8, id) FROM added`,
+		space.ID, subscription, r.Statuses, space.Accounts, ids.Floor(r.Since), ids.Floor(r.Until), number, upkeep.TaskQueue)
 	return r, err
 }
+
+// find returns the number of a subscription that the caller may see.
+func (a *Actions) find(ctx context.Context, space tenancy.Space, id string) (int64, error) {
+	_, err := a.Subscriptions.Get(ctx, space, id)
+	number, _ := ids.ParseSubscription(id)
+	return number, err
+}
+
+// Wants reports whether the replay names a status, in whichever way it was typed.
+func (r Replay) Wants(status string) bool {
+	return slices.ContainsFunc(r.Statuses, func(s string) bool { return fold(s) == status })
+}
+
+func fold(status string) string { return strings.ToLower(strings.TrimSpace(status)) }
 
 func (r Replay) complete() (Replay, error) {
 	switch {
@@ -64,73 +89,38 @@ func (r Replay) complete() (Replay, error) {
 	case len(r.Statuses) == 0:
 		return r, fault.Invalid("statuses", "cannot be empty; leave it out for failed and skipped")
 	}
-	// Never later than now, or a replay of successes would chase new events for ever.
-	if now := clock.Now(); r.Until.IsZero() || r.Until.After(now) {
-		r.Until = now
-	}
-	r.Since, r.Until, r.Statuses = r.Since.UTC(), r.Until.UTC(), slices.Clone(r.Statuses)
+	r.Since, r.Until, r.Statuses = r.Since.UTC(), notAfterNow(r.Until), slices.Clone(r.Statuses)
 	for i, status := range r.Statuses {
-		r.Statuses[i] = strings.ToLower(strings.TrimSpace(status))
-		if !slices.Contains([]string{lane.Succeeded, lane.Failed, lane.Skipped}, r.Statuses[i]) {
-			return r, fault.Invalid("statuses", "can hold succeeded, failed and skipped")
+		r.Statuses[i] = fold(status)
+		if !slices.Contains([]string{lane.Succeeded, lane.Failed, lane.Skipped, lane.Pending, Missing}, r.Statuses[i]) {
+			return r, fault.Invalid("statuses", "can hold succeeded, failed, skipped, pending and missing")
 		}
 	}
 	return r, nil
 }
 
-// RunReplay is the job of a replay: it requeues a stretch of the log at a time, until none is left.
-func (a *Actions) RunReplay(ctx context.Context, id int64) error {
-	var spaceID int64
-	err := a.DB.QueryRow(ctx, `SELECT space_id FROM sealpost.replays WHERE id = $1`, id).Scan(&spaceID)
-	for err == nil {
-		err = upkeep.WithLogLock(ctx, a.DB, spaceID, func(tx pgx.Tx) error { return replayStep(ctx, tx, id) })
+// notAfterNow keeps a pass from chasing new events for ever. Ids tell time by the millisecond, so now
+// is the end of the present one.
+func notAfterNow(until time.Time) time.Time {
+	if now := clock.Now(); until.IsZero() || until.After(now) {
+		until = now.Truncate(time.Millisecond).Add(time.Millisecond)
 	}
-	if errors.Is(err, pgx.ErrNoRows) {
-		return nil
-	}
-	return err
+	return until.UTC()
 }
 
-// replayStep requeues from the next stretch of the log, and removes the replay after the last.
-func replayStep(ctx context.Context, tx pgx.Tx, id int64) error {
-	var space tenancy.Space
+// Progress returns how far a replay has come.
+func (a *Actions) Progress(ctx context.Context, space tenancy.Space, id string) (Progress, error) {
+	number, _ := ids.Parse(replayPrefix, id)
+	p := Progress{ID: ids.Format(replayPrefix, number)}
 	var subscription int64
-	var statuses []string
-	var after ids.Long
-	var last *ids.Long
-	if err := tx.QueryRow(ctx, `
-		SELECT space_id, accounts, subscription_id, statuses, after_event, (
-			SELECT event_id FROM (
-				SELECT event_id FROM sealpost.deliveries
-				WHERE subscription_id = r.subscription_id AND event_id > after_event AND event_id < before_event
-				ORDER BY event_id LIMIT $2) stretch ORDER BY event_id DESC LIMIT 1)
-		FROM sealpost.replays r WHERE id = $1 FOR UPDATE`, id, ReplayBatch,
-	).Scan(&space.ID, &space.Accounts, &subscription, &statuses, &after, &last); err != nil {
-		return err
+	err := a.DB.QueryRow(ctx, `
+		SELECT s.id, requeued, CASE WHEN EXISTS (SELECT FROM sealpost.replays WHERE id = replay_id) THEN 'running' ELSE 'done' END
+		FROM sealpost.replay_progress p JOIN sealpost.subscriptions s ON s.id = subscription_id
+		WHERE p.id = $1 AND s.space_id = $2 AND ($3::text[] IS NULL OR s.accounts <@ $3 AND (p.accounts <@ $3 OR s.narrowed_at IS NULL))`,
+		number, space.ID, space.Accounts).Scan(&subscription, &p.Requeued, &p.Status)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return Progress{}, fault.Missing("replay")
 	}
-	err := checkSendable(ctx, tx, subscription)
-	if fault.Is(err, fault.Conflict) || err == nil && last == nil {
-		_, err = tx.Exec(ctx, `DELETE FROM sealpost.replays WHERE id = $1`, id)
-		return err
-	}
-	if err != nil {
-		return err
-	}
-
-	q := eventlog.DeliveriesIn(space)
-	q.And(`subscription_id = ` + q.Args.Add(subscription) + ` AND status = ANY (` + q.Args.Add(statuses) + `)`)
-	q.And(`event_id > ` + q.Args.Add(after) + ` AND event_id <= ` + q.Args.Add(*last))
-	q.And(`(event <> '` + PingEvent + `' OR NOT (SELECT is_test FROM sealpost.events WHERE space_id = d.space_id AND id = d.event_id))`)
-	// The first half is settled once, and spares a subscription without accounts the call for each row.
-	q.And(`((SELECT accounts IS NULL FROM sealpost.subscriptions WHERE id = ` + q.Args.Add(subscription) + `)
-		OR NOT sealpost.outside_accounts(subscription_id, event_id))`)
-	tag, err := tx.Exec(ctx, requeueSQL(q.Condition(), `false`), q.Planned()...)
-	if err != nil {
-		return err
-	}
-	_, err = tx.Exec(ctx, `UPDATE sealpost.replays SET after_event = $2, touched_at = now() WHERE id = $1`, id, *last)
-	if err != nil || tag.RowsAffected() == 0 {
-		return err
-	}
-	return lane.Changed(ctx, tx, subscription)
+	p.WebhookID = ids.Subscription(subscription)
+	return p, err
 }

@@ -25,11 +25,15 @@ func (a *Actions) Retry(ctx context.Context, space tenancy.Space, id string) (d 
 		if err := checkSendable(ctx, tx, key.SubscriptionID); err != nil {
 			return err
 		}
-		var outside bool
-		if err := tx.QueryRow(ctx, `SELECT sealpost.outside_accounts($1, $2)`, key.SubscriptionID, key.EventID).Scan(&outside); err != nil {
+		var outside, example bool
+		if err := tx.QueryRow(ctx, `SELECT sealpost.outside_accounts($3, $2), EXISTS (
+			SELECT FROM sealpost.events WHERE space_id = $1 AND id = $2 AND is_test AND name <> '`+PingEvent+`')`,
+			key.Args()...).Scan(&outside, &example); err != nil {
 			return err
 		} else if outside {
 			return fault.New(fault.Conflict, "the webhook's accounts no longer include this event's; add it back first")
+		} else if example { // sending one takes a scope that a retry does not
+			return fault.New(fault.Conflict, "an example is not retried; send another as a test")
 		}
 		// In this order, because the lane may be moving it from the first table to the second.
 		tag, err := tx.Exec(ctx, `UPDATE sealpost.queue SET next_attempt_at = now(), urgent = true WHERE `+eventlog.ByKey, key.Args()...)

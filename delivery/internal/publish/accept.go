@@ -18,6 +18,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/orderingkey"
 	"github.com/sealpost/sealpost/internal/rawjson"
+	"github.com/sealpost/sealpost/internal/tag"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
@@ -32,6 +33,8 @@ type Draft struct {
 	IdempotencyKey string          `json:"idempotency_key,omitempty"`
 	// OrderingKey names the events that a subscription with ordered_by_key gets one at a time.
 	OrderingKey *string `json:"ordering_key,omitempty" nullable:"true"`
+	// Tags are what the event can be found by, and what a subscription can ask for.
+	Tags []string `json:"tags,omitempty"`
 }
 
 // Receipt says that an event is stored.
@@ -119,6 +122,10 @@ func (p *Publisher) check(space tenancy.Space, d Draft) (checkedEvent, error) {
 		if err := orderingkey.Check(e.OrderingKey); err != nil {
 			return e, err
 		}
+	}
+	var err error
+	if e.Tags, err = tag.Clean("tags", d.Tags, tag.MaxPerEvent); err != nil {
+		return e, err
 	}
 	if d.Account != nil {
 		e.Account = *d.Account

@@ -37,6 +37,7 @@ type checkedEvent struct {
 	IdempotencyKey string
 	// OrderingKey is the key as it was published, or "". It does not fall back to Account.
 	OrderingKey string
+	Tags        []string
 	// Trace is the traceparent, a space and the tracestate, or "" if the event is not traced.
 	Trace string
 	Data  []byte
@@ -142,9 +143,9 @@ func (r *request) match(m *subscriptions.Matcher) error {
 	if r.version == m.Version {
 		return nil
 	}
-	matches, err := m.MatchAll(r.ctx, len(r.events), r.events[0].OutboxID != 0, func(i int) (string, string, []byte) {
-		return r.events[i].Name, r.events[i].Account, r.events[i].Data
-	})
+	matches, err := m.MatchAll(r.ctx, db.Column(r.events, func(e checkedEvent) subscriptions.Event {
+		return subscriptions.Event{Name: e.Name, Account: e.Account, Tags: e.Tags, Data: e.Data}
+	}), r.events[0].OutboxID != 0)
 	if err != nil {
 		return err
 	}
@@ -156,7 +157,7 @@ func (r *request) match(m *subscriptions.Matcher) error {
 			e.digest = digest(e)
 		}
 		r.ordered = r.ordered || slices.ContainsFunc(e.matches, func(m subscriptions.Match) bool { return m.Ordered })
-		r.weight += len(e.Data) + rowWeight*(1+len(e.matches))
+		r.weight += len(e.Data) + rowWeight*(1+len(e.Tags)+len(e.matches))
 	}
 	return nil
 }

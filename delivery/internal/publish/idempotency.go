@@ -33,13 +33,16 @@ type keyOwner struct {
 
 // digest hashes an event's content, to tell a repeat from a conflict. It must agree with the digest
 // that the SQL function sealpost.publish computes. Digests are stored, so an event without an ordering
-// key adds nothing for it. JSON holds no NUL, so a key cannot be taken for the end of the data.
+// key or tags adds nothing for them. None of the parts holds a NUL, so one cannot be taken for another.
 func digest(e *checkedEvent) []byte {
 	hash := sha256.New()
 	hash.Write([]byte(e.Name + "\x00" + e.Account + "\x00"))
 	hash.Write(e.Data)
 	if e.OrderingKey != "" {
 		hash.Write([]byte("\x00" + e.OrderingKey))
+	}
+	for _, tag := range e.Tags {
+		hash.Write([]byte("\x00\x00" + tag))
 	}
 	return hash.Sum(nil)
 }

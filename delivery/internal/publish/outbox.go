@@ -22,7 +22,7 @@ const (
 
 // The oldest rows that are committed: up to $2, and about 4 MiB.
 var readOutbox = db.IndexQuery{SQL: `
-	SELECT id, event_id, name, coalesce(account, ''), coalesce(idempotency_key, ''), coalesce(ordering_key, ''), data FROM (
+	SELECT id, event_id, name, coalesce(account, ''), coalesce(idempotency_key, ''), coalesce(ordering_key, ''), tags, data FROM (
 		SELECT *, sum(octet_length(data)) OVER (ORDER BY id) - octet_length(data) AS bytes_before
 		FROM (SELECT * FROM sealpost.outbox WHERE space_id = $1 ORDER BY id LIMIT $2) oldest) sized
 	WHERE bytes_before < 4 << 20 ORDER BY id`}
@@ -45,7 +45,7 @@ func (d *drain) step(ctx context.Context, last int64) (more bool, err error) {
 	var events []checkedEvent
 	err = readOutbox.Run(ctx, d.cfg.DB, func(rows pgx.Rows) error {
 		var e checkedEvent
-		err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.OrderingKey, &e.Data)
+		err := rows.Scan(&e.OutboxID, &e.ID, &e.Name, &e.Account, &e.IdempotencyKey, &e.OrderingKey, &e.Tags, &e.Data)
 		events = append(events, e)
 		return err
 	}, d.spaceID, d.size)

@@ -85,7 +85,7 @@ func (c *commitRows) hopes(args *db.Args) (conditions string) {
 // query around it must read from accepted, and from rows that have space_id and the offset as n.
 const seqSQL = `bases[array_position(spaces, space_id)] + n`
 
-// insertEvents returns the SQL that stores the events. It names ordering_key only if one of them has a key.
+// insertEvents returns the SQL that stores the events. It names ordering_key and tags only if one has them.
 // Their data goes as one value, because the driver and the server would copy an array of it several times.
 func insertEvents(args *db.Args, events []eventRow) string {
 	starts, size := make([]int32, len(events)), 0
@@ -96,16 +96,23 @@ func insertEvents(args *db.Args, events []eventRow) string {
 	if len(events) > 1 {
 		data = bytes.Join(db.Column(events, func(e eventRow) []byte { return e.Data }), nil)
 	}
-	var keyColumn, keyValue, keyArray string
+	var columns, values, arrays string
 	if slices.ContainsFunc(events, func(e eventRow) bool { return e.OrderingKey != "" }) {
-		keyColumn, keyValue = `, ordering_key`, `, nullif(ordering_key, '')`
-		keyArray = `, ` + args.Add(db.Column(events, func(e eventRow) string { return e.OrderingKey })) + `::text[]`
+		columns, values = `, ordering_key`, `, nullif(ordering_key, '')`
+		arrays = `, ` + args.Add(db.Column(events, func(e eventRow) string { return e.OrderingKey })) + `::text[]`
+	}
+	end := `)`
+	if slices.ContainsFunc(events, func(e eventRow) bool { return e.Tags != nil }) {
+		columns, values = columns+`, tags`, values+`, nullif(tags, '{}')::text[]`
+		arrays += `, ` + args.Add(db.Column(events, func(e eventRow) string { return arrayText(e.Tags) })) + `::text[]`
+		end = ` RETURNING space_id, id, tags),
+		tagged AS (INSERT INTO sealpost.event_tags (space_id, event_id, tag) SELECT space_id, id, unnest(tags) FROM stored)`
 	}
 	return `, stored AS (
-		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data` + keyColumn + `)
+		INSERT INTO sealpost.events (space_id, seq, id, name, account, idempotency_key, trace_parent, trace_state, data` + columns + `)
 		SELECT space_id, ` + seqSQL + `, id, name, nullif(account, ''), nullif(key, ''),
 			nullif(split_part(trace, ' ', 1), ''), nullif(substr(trace, nullif(strpos(trace, ' '), 0) + 1), ''),
-			substring(` + args.Add(data) + `::bytea FROM start FOR size)` + keyValue + `
+			substring(` + args.Add(data) + `::bytea FROM start FOR size)` + values + `
 		FROM accepted, unnest(` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.spaceID })) + `::bigint[], ` +
 		args.Add(db.Column(events, func(e eventRow) int64 { return e.offset })) + `::bigint[], ` +
@@ -115,8 +122,15 @@ func insertEvents(args *db.Args, events []eventRow) string {
 		args.Add(db.Column(events, func(e eventRow) string { return e.IdempotencyKey })) + `::text[], ` +
 		args.Add(db.Column(events, func(e eventRow) string { return e.Trace })) + `::text[], ` +
 		args.Add(starts) + `::int[], ` +
-		args.Add(db.Column(events, func(e eventRow) int32 { return int32(len(e.Data)) })) + `::int[]` + keyArray + `
-		) e (space_id, n, id, name, account, key, trace, start, size` + keyColumn + `) WHERE space_id = ANY (spaces))`
+		args.Add(db.Column(events, func(e eventRow) int32 { return int32(len(e.Data)) })) + `::int[]` + arrays + `
+		) e (space_id, n, id, name, account, key, trace, start, size` + columns + `) WHERE space_id = ANY (spaces)` + end
+}
+
+var arrayEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// arrayText writes an SQL array as text, because PostgreSQL has no array of arrays of different lengths.
+func arrayText(texts []string) string {
+	return "{" + strings.Join(db.Column(texts, func(text string) string { return `"` + arrayEscapes.Replace(text) + `"` }), ",") + "}"
 }
 
 func insertKeys(args *db.Args, events []eventRow) string {

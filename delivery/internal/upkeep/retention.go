@@ -115,16 +115,18 @@ func (k *Keeper) skipExpired(ctx context.Context, cutoff time.Time) error {
 	return nil
 }
 
-// removeLeftovers removes the deleted subscriptions that the log no longer names, and the jobs for
-// the outbox that nodes of data format 1 queue and no later node takes.
+// removeLeftovers removes the deleted subscriptions that the log no longer names, the counts of old
+// replays, and the jobs for the outbox that nodes of data format 1 queue and no later node takes.
 func (k *Keeper) removeLeftovers(ctx context.Context, cutoff time.Time) error {
 	_, err := k.db.Exec(ctx, `
 		WITH jobs AS (
-			DELETE FROM sealpost.river_job WHERE state = 'available' AND queue = 'outbox' AND scheduled_at < now() - interval '1 minute')
+			DELETE FROM sealpost.river_job WHERE state = 'available' AND queue = 'outbox' AND scheduled_at < now() - interval '1 minute'),
+		counts AS (
+			DELETE FROM sealpost.replay_progress WHERE id < $3 AND NOT EXISTS (SELECT FROM sealpost.replays WHERE id = replay_id))
 		DELETE FROM sealpost.subscriptions WHERE id IN (
 			SELECT id FROM sealpost.subscriptions s WHERE deleted_at < $1
 				AND NOT EXISTS (SELECT FROM sealpost.deliveries WHERE subscription_id = s.id)
 				AND NOT EXISTS (SELECT FROM sealpost.queue WHERE space_id = s.space_id AND subscription_id = s.id)
-			LIMIT $2 FOR UPDATE SKIP LOCKED)`, pgx.QueryExecModeCacheDescribe, cutoff, retentionBatch)
+			LIMIT $2 FOR UPDATE SKIP LOCKED)`, pgx.QueryExecModeCacheDescribe, cutoff, retentionBatch, ids.Floor(cutoff))
 	return err
 }

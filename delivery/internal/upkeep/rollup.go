@@ -42,7 +42,7 @@ const (
 // due. Folding a sum costs four updates, and so about thirty times as much as summing it again.
 func (k *Keeper) addUpStats(ctx context.Context) error {
 	sums, err := k.withStats(ctx, takeChanges+`
-		INSERT INTO sealpost.stat_changes (space_id, period, subscription_id, metric, band, count) TABLE summed`)
+		INSERT INTO sealpost.stat_changes (space_id, period, subscription_id, metric, band, count, least_ms, most_ms) TABLE summed`)
 	if err != nil || sums == 0 || sums > fewSums && sums < manySums && time.Since(k.foldedAt) < foldEvery {
 		return err
 	}
@@ -53,18 +53,22 @@ func (k *Keeper) addUpStats(ctx context.Context) error {
 const takeChanges = `
 	WITH taken AS (
 		DELETE FROM sealpost.stat_changes WHERE ctid = ANY (ARRAY(SELECT ctid FROM sealpost.stat_changes LIMIT 100000)) RETURNING *),
-	summed AS (SELECT space_id, period, subscription_id, metric, band, sum(count) AS count FROM taken GROUP BY 1, 2, 3, 4, 5)`
+	summed AS (
+		SELECT space_id, period, subscription_id, metric, band, sum(count) AS count, min(least_ms) AS least_ms, max(most_ms) AS most_ms
+		FROM taken GROUP BY 1, 2, 3, 4, 5)`
 
 // FoldStats adds the changes that triggers have appended to the counts. It takes only as many as
 // fit well within a statement's deadline, and leaves the rest to its next turn.
 func (k *Keeper) FoldStats(ctx context.Context) error {
 	_, err := k.withStats(ctx, takeChanges+`
-		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count)
-		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band, sum(count)
+		INSERT INTO sealpost.stats AS s (space_id, seconds, period, subscription_id, metric, band, count, least_ms, most_ms)
+		SELECT space_id, seconds, date_bin(seconds * interval '1 second', period, 'epoch'), subscription_id, metric, band,
+			sum(count), min(least_ms), max(most_ms)
 		FROM summed, `+allPeriods+`
 		WHERE (seconds > $1 OR period > now() - $2::interval) AND (SELECT true FROM sealpost.spaces WHERE id = space_id)
 		GROUP BY 1, 2, 3, 4, 5, 6
-		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE SET count = s.count + excluded.count`,
+		ON CONFLICT (space_id, seconds, period, subscription_id, metric, band) DO UPDATE
+		SET count = s.count + excluded.count, least_ms = least(s.least_ms, excluded.least_ms), most_ms = greatest(s.most_ms, excluded.most_ms)`,
 		eventlog.FinePeriod, fineKept)
 	return err
 }
