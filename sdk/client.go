@@ -26,9 +26,10 @@ type Config struct {
 	// Sandbox selects the test environment for an operator key, and suits any test key.
 	Sandbox bool
 	// HTTPClient is http.DefaultClient if nil. Redirects are not followed, whatever it says.
-	// Leave its Timeout at zero, or it will interrupt the event stream.
+	// Leave its Timeout at zero, or it will interrupt the event stream and long exports.
 	HTTPClient *http.Client
-	// Timeout bounds each request: 30 s if zero. TestWebhook and DeleteTenant get a minute more.
+	// Timeout bounds each request: 30 s if zero. TestWebhook, SendExample and DeleteTenant get a minute
+	// more, and for ExportDeliveries it bounds only the wait for the reply to start.
 	// The context bounds a call with all of its retries.
 	Timeout time.Duration
 	// Retries is how often a failed request may be repeated: 5 times if zero, never if negative.

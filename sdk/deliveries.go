@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 )
 
@@ -41,6 +42,8 @@ type Attempt struct {
 	ResponseTruncated bool   `json:"response_truncated"`
 	// Error is nil if the attempt succeeded.
 	Error *AttemptError `json:"error"`
+	// RequestHeaders have their secrets and signatures masked. They are empty if the node did not record them.
+	RequestHeaders map[string]string `json:"request_headers"`
 }
 
 // AttemptError says why an attempt failed.
@@ -53,17 +56,22 @@ type AttemptError struct {
 type DeliveryFilter struct {
 	WebhookID, EventID string
 	// Event is a name, or a pattern such as invoice.*
-	Event  string
+	Event string
+	// Status is one that a delivery can have, or retrying: the pending deliveries that have failed
+	// before or wait behind a failing subscription.
 	Status string
 	// ResponseStatus is that of the last attempt.
 	ResponseStatus int
 	// Since is inclusive and Until is not. Both are compared with the time of the event.
 	Since, Until time.Time
+	// Tag, Account, IdempotencyKey and Search apply to the delivery's event, as in an [EventFilter].
+	Tag, Account, IdempotencyKey, Search string
 }
 
 func (f DeliveryFilter) query() url.Values {
 	return query("event_id", f.EventID, "event", f.Event, "status", f.Status,
-		"response_status", number(f.ResponseStatus), "since", moment(f.Since), "until", moment(f.Until))
+		"response_status", number(f.ResponseStatus), "since", moment(f.Since), "until", moment(f.Until),
+		"tag", f.Tag, "account", f.Account, "idempotency_key", f.IdempotencyKey, "q", f.Search)
 }
 
 // Deliveries lists the delivery log. A WebhookID that never existed gives [ErrNotFound].
@@ -76,26 +84,15 @@ func (c *Client) Deliveries(f DeliveryFilter) List[Delivery] {
 
 // Delivery returns one delivery.
 func (c *Client) Delivery(ctx context.Context, id string) (DeliveryDetail, error) {
+	if strings.TrimSpace(id) == "export" { // this path is another route
+		return DeliveryDetail{}, &Error{Code: ErrNotFound, Message: "no such delivery"}
+	}
 	return fetch[DeliveryDetail](ctx, c, call{method: http.MethodGet, path: "/v1/deliveries/{id}", id: id})
 }
 
 // RetryDelivery makes a delivery due now. A finished one gets a fresh set of attempts.
 func (c *Client) RetryDelivery(ctx context.Context, id string) (Delivery, error) {
 	return fetch[Delivery](ctx, c, call{method: http.MethodPost, path: "/v1/deliveries/{id}/retry", id: id})
-}
-
-// Replay selects finished deliveries by the time of their event. Since is required.
-type Replay struct {
-	Since time.Time `json:"since,omitzero"`
-	// Until is now if zero.
-	Until time.Time `json:"until,omitzero"`
-	// Statuses are failed and skipped if nil.
-	Statuses []string `json:"statuses,omitzero"`
-}
-
-// Replay has a subscription's deliveries sent again, in the background. It returns r with its defaults filled in.
-func (c *Client) Replay(ctx context.Context, webhookID string, r Replay) (Replay, error) {
-	return fetch[Replay](ctx, c, call{method: http.MethodPost, path: "/v1/webhooks/{id}/replay", id: webhookID, body: r})
 }
 
 // Stats are a subscription's figures, in total and over time.
@@ -124,6 +121,8 @@ type Figures struct {
 	// LatencyMS holds p50, p95 and p99, which are nil without any request.
 	LatencyMS map[string]*float64 `json:"latency_ms"`
 	Backlog   int64               `json:"backlog"`
+	// Retrying counts the pending deliveries that have failed before or wait behind a failing subscription.
+	Retrying int64 `json:"retrying"`
 }
 
 // Stats returns a subscription's figures since a time, or for the last day if it is zero.

@@ -21,7 +21,8 @@ type Event struct {
 	// Cursor is the position after this event. Only [Client.Stream] sets it.
 	Cursor string `json:"-"`
 	// OrderingKey is empty if the event was published without one.
-	OrderingKey string `json:"ordering_key"`
+	OrderingKey string   `json:"ordering_key"`
+	Tags        []string `json:"tags"`
 }
 
 // MarshalJSON returns the event as the API shows it. Call it directly to keep Data byte for byte:
@@ -29,9 +30,10 @@ type Event struct {
 func (e Event) MarshalJSON() ([]byte, error) {
 	head := struct {
 		Receipt
-		Account     *string `json:"account"`
-		OrderingKey *string `json:"ordering_key"`
-	}{Receipt: Receipt{ID: e.ID, Event: e.Event, CreatedAt: e.CreatedAt}}
+		Account     *string  `json:"account"`
+		OrderingKey *string  `json:"ordering_key"`
+		Tags        []string `json:"tags"`
+	}{Receipt: Receipt{ID: e.ID, Event: e.Event, CreatedAt: e.CreatedAt}, Tags: append([]string{}, e.Tags...)}
 	if e.Account != "" {
 		head.Account = &e.Account
 	}
@@ -50,11 +52,16 @@ type EventFilter struct {
 	Event string
 	// Since is inclusive and Until is not.
 	Since, Until time.Time
+	// Tag, Account and IdempotencyKey are compared whole with what the event was published with.
+	Tag, Account, IdempotencyKey string
+	// Search is text that the event's data contains, in any letter case.
+	Search string
 }
 
 // Events lists events.
 func (c *Client) Events(f EventFilter) List[Event] {
-	return list[Event](c, call{path: "/v1/events", query: query("event", f.Event, "since", moment(f.Since), "until", moment(f.Until))})
+	return list[Event](c, call{path: "/v1/events", query: query("event", f.Event, "since", moment(f.Since), "until", moment(f.Until),
+		"tag", f.Tag, "account", f.Account, "idempotency_key", f.IdempotencyKey, "q", f.Search)})
 }
 
 // Event returns one event.

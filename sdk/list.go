@@ -15,7 +15,8 @@ const largestPage = 250
 // Page is a part of a list.
 type Page[T any] struct {
 	Data []T `json:"data"`
-	// NextCursor is empty on the last page of a list, and never in the feed.
+	// NextCursor is empty on the last page of a list, and never in the feed. Only that marks the end:
+	// the server reads a limited amount for one page, so a filtered list can have short and empty pages.
 	NextCursor string `json:"next_cursor"`
 }
 

@@ -32,6 +32,9 @@ type NewEvent struct {
 	// OrderingKey names the events that a subscription with OrderedByKey gets one at a time, in publish
 	// order. Without one, Account is the key. Receivers do not see it.
 	OrderingKey string
+	// Tags are up to 10 texts, such as order_1234, to find the event by and to choose its subscriptions.
+	// Receivers do not see them.
+	Tags []string
 }
 
 // Receipt says that an event is stored.
@@ -120,16 +123,22 @@ func (e NewEvent) appendJSON(dst []byte, place string) ([]byte, error) {
 	case !utf8.ValidString(e.OrderingKey):
 		return nil, invalid(place+"ordering_key", "is not valid UTF-8")
 	}
+	for i, tag := range e.Tags {
+		if !utf8.ValidString(tag) {
+			return nil, invalid(fmt.Sprintf("%stags[%d]", place, i), "is not valid UTF-8")
+		}
+	}
 	if strings.TrimSpace(e.IdempotencyKey) == "" {
 		e.IdempotencyKey = e.defaultKey()
 	}
 	return appendWithData(dst, struct {
-		ID             string `json:"id,omitempty"`
-		Event          string `json:"event"`
-		Account        string `json:"account,omitempty"`
-		IdempotencyKey string `json:"idempotency_key"`
-		OrderingKey    string `json:"ordering_key,omitempty"`
-	}{e.ID, e.Event, e.Account, e.IdempotencyKey, e.OrderingKey}, e.Data)
+		ID             string   `json:"id,omitempty"`
+		Event          string   `json:"event"`
+		Account        string   `json:"account,omitempty"`
+		IdempotencyKey string   `json:"idempotency_key"`
+		OrderingKey    string   `json:"ordering_key,omitempty"`
+		Tags           []string `json:"tags,omitempty"`
+	}{e.ID, e.Event, e.Account, e.IdempotencyKey, e.OrderingKey, e.Tags}, e.Data)
 }
 
 var sealpostID = regexp.MustCompile(`^evt_[0-7][0-9a-hjkmnp-tv-z]{25}$`)
@@ -146,6 +155,9 @@ func (e NewEvent) defaultKey() string {
 	hash.Write(bytes.TrimSpace(e.Data))
 	if e.OrderingKey != "" {
 		hash.Write([]byte("\x00" + e.OrderingKey))
+	}
+	for _, tag := range e.Tags {
+		hash.Write([]byte("\x00\x00" + tag))
 	}
 	return fmt.Sprintf("id:%x", hash.Sum(nil))
 }

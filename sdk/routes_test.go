@@ -102,7 +102,7 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 	whole(operator.PutTenant(ctx, "a@b.c", sdk.TenantChange{Name: sdk.Set("A")}))(t, r)
 	whole(operator.Tenant(ctx, "a@b.c"))(t, r)
 	whole(operator.Tenants().Page(ctx, "", 0))(t, r)
-	whole(operator.PutEventType(ctx, sdk.EventType{Name: "a.b", Schema: []byte(`{"type":"object"}`)}))(t, r)
+	whole(operator.PutEventType(ctx, sdk.EventType{Name: "a.b", Schema: []byte(`{"type":"object"}`), Example: []byte(`{}`)}))(t, r)
 	whole(operator.EventTypes().Page(ctx, "", 0))(t, r)
 
 	key := whole(c.CreateKey(ctx, sdk.NewKey{Name: "k", ExpiresAt: time.Now().Add(time.Hour), RateLimitPerMinute: 5}))(t, r)
@@ -114,6 +114,8 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 
 	hook := whole(c.CreateWebhook(ctx, sdk.NewWebhook{URL: receiver.URL, Events: []string{"*"}}))(t, r)
 	whole(c.TestWebhook(ctx, hook.ID))(t, r)
+	whole(c.SendExample(ctx, hook.ID, "a.b"))(t, r)
+	testkit.Equal(t, "the secret", must(c.WebhookSecret(ctx, hook.ID))(t), hook.Secret)
 	if secret := must(c.RotateSecret(ctx, hook.ID, sdk.SecretRotation{}))(t); secret == "" || secret == hook.Secret {
 		t.Errorf("the new secret is %q", secret)
 	}
@@ -126,7 +128,7 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 		start = whole(page, err)(t, r).NextCursor
 	}
 	event := whole(c.Publish(ctx, sdk.NewEvent{Event: "a.b", Data: []byte(`{}`)}))(t, r)
-	must(c.PublishBatch(ctx, []sdk.NewEvent{{Event: "c", Data: []byte(`1`), Account: "x"}}))(t)
+	must(c.PublishBatch(ctx, []sdk.NewEvent{{Event: "c", Data: []byte(`1`), Account: "x", Tags: []string{"t"}}}))(t)
 	whole(c.Event(ctx, event.ID))(t, r)
 	whole(c.Events(sdk.EventFilter{Event: "c", Since: event.CreatedAt}).Page(ctx, "", 0))(t, r)
 	for streamed, err := range c.Stream(ctx, sdk.StreamOptions{Cursor: start}) {
@@ -139,7 +141,11 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 	delivery := whole(c.Deliveries(sdk.DeliveryFilter{EventID: event.ID}).Page(ctx, "", 0))(t, r).Data[0]
 	whole(c.Delivery(ctx, delivery.ID))(t, r)
 	whole(c.RetryDelivery(ctx, delivery.ID))(t, r)
-	whole(c.Replay(ctx, hook.ID, sdk.Replay{Since: event.CreatedAt}))(t, r)
+	replay := whole(c.Replay(ctx, hook.ID, sdk.Replay{Since: event.CreatedAt}))(t, r)
+	whole(c.Replay(ctx, hook.ID, replay))(t, r) // a result can be sent back
+	whole(c.ReplayProgress(ctx, replay.ID))(t, r)
+	whole(c.CancelBacklog(ctx, hook.ID, sdk.Cancellation{}))(t, r)
+	testkit.Must(0, c.ExportDeliveries(ctx, io.Discard, sdk.DeliveryFilter{}, ""))
 	whole(c.Stats(ctx, hook.ID, time.Time{}))(t, r)
 	testkit.Eventually(t, "the request history", func() bool { return len(whole(c.Requests().Page(ctx, "", 0))(t, r).Data) > 0 })
 

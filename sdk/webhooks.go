@@ -25,7 +25,9 @@ type Webhook struct {
 	// Headers have their values masked. Sending a mask back keeps the stored value.
 	Headers map[string]string `json:"headers"`
 	// Accounts is nil for all accounts.
-	Accounts           []string    `json:"accounts"`
+	Accounts []string `json:"accounts"`
+	// Tags limit it to the events that have one of them. They are nil for any event.
+	Tags               []string    `json:"tags"`
 	Filter             *string     `json:"filter"`
 	Format             string      `json:"format"`
 	Ordered            bool        `json:"ordered"`
@@ -75,6 +77,8 @@ type NewWebhook struct {
 	Secret   string            `json:"secret,omitzero"`
 	Headers  map[string]string `json:"headers,omitzero"`
 	Accounts []string          `json:"accounts,omitzero"`
+	// Tags, if there are any, limit it to the events that have one of them.
+	Tags []string `json:"tags,omitzero"`
 	// Filter is a CEL condition over event, account and data.
 	Filter string `json:"filter,omitzero"`
 	// Format is envelope, or raw for the data alone.
@@ -97,6 +101,7 @@ type WebhookChange struct {
 	Status             Field[string]            `json:"status,omitzero"`
 	Headers            Field[map[string]string] `json:"headers,omitzero"`
 	Accounts           Field[[]string]          `json:"accounts,omitzero"`
+	Tags               Field[[]string]          `json:"tags,omitzero"`
 	Filter             Field[string]            `json:"filter,omitzero"`
 	Format             Field[string]            `json:"format,omitzero"`
 	Ordered            Field[bool]              `json:"ordered,omitzero"`
@@ -130,6 +135,15 @@ func (c *Client) DeleteWebhook(ctx context.Context, id string) error {
 	return c.remove(ctx, call{path: "/v1/webhooks/{id}", id: id})
 }
 
+// WebhookSecret returns a subscription's present signing secret. It needs the scope webhook-secrets:read.
+func (c *Client) WebhookSecret(ctx context.Context, webhookID string) (string, error) {
+	reply, err := fetch[struct{ Secret string }](ctx, c, call{method: http.MethodGet, path: "/v1/webhooks/{id}/secret", id: webhookID})
+	if err == nil && reply.Secret == "" {
+		err = errNotSealpost
+	}
+	return reply.Secret, err
+}
+
 // SecretRotation adjusts [Client.RotateSecret]. The zero value generates a secret, with a day's overlap.
 type SecretRotation struct {
 	Secret string `json:"secret,omitzero"`
@@ -154,4 +168,15 @@ func (c *Client) DeleteOldSecrets(ctx context.Context, webhookID string) error {
 // TestWebhook sends the event webhook.test now. A receiver's failure is in the delivery, not an error.
 func (c *Client) TestWebhook(ctx context.Context, id string) (DeliveryDetail, error) {
 	return fetch[DeliveryDetail](ctx, c, call{method: http.MethodPost, path: "/v1/webhooks/{id}/test", id: id, slow: true})
+}
+
+// SendExample is [Client.TestWebhook] with the catalogue's example of an event type. In the live
+// environment it also needs the scope webhook-secrets:read.
+func (c *Client) SendExample(ctx context.Context, webhookID, event string) (DeliveryDetail, error) {
+	if event == "" {
+		return DeliveryDetail{}, invalid("event", "is empty")
+	}
+	return fetch[DeliveryDetail](ctx, c, call{
+		method: http.MethodPost, path: "/v1/webhooks/{id}/test", id: webhookID, body: map[string]string{"event": event}, slow: true,
+	})
 }
