@@ -12,19 +12,29 @@ import (
 
 type deliveriesCommand struct {
 	Connection
-	List  listDeliveries  `cmd:"" aliases:"ls" help:"List deliveries, newest first."`
-	Show  showDelivery    `cmd:"" aliases:"get" help:"Show a delivery with its payload and attempts."`
-	Retry retryDeliveries `cmd:"" help:"Make deliveries due now. A finished one gets a fresh set of attempts."`
-	Tail  tailDeliveries  `cmd:"" help:"Print deliveries as they appear and change, until interrupted."`
+	List   listDeliveries   `cmd:"" aliases:"ls" help:"List deliveries, newest first."`
+	Show   showDelivery     `cmd:"" aliases:"get" help:"Show a delivery with its payload and attempts."`
+	Retry  retryDeliveries  `cmd:"" help:"Make deliveries due now. A finished one gets a fresh set of attempts."`
+	Export exportDeliveries `cmd:"" help:"Write every delivery that matches as CSV or JSON Lines."`
+	Tail   tailDeliveries   `cmd:"" help:"Print deliveries as they appear and change, until interrupted."`
 }
 
-// DeliveryFilter holds the flags that list and tail share.
+// DeliveryFilter holds the flags that list, export and tail share.
 type DeliveryFilter struct {
 	Webhook        string `aliases:"webhook-id" placeholder:"ID" help:"Only those of this subscription."`
 	EventID        string `placeholder:"ID" help:"Only those of this event."`
 	Event          string `placeholder:"PATTERN" help:"Only events with this name, or under one such as 'invoice.*'."`
-	Status         string `help:"pending, succeeded, failed or skipped."`
+	Status         string `help:"pending, succeeded, failed or skipped; or retrying, for the pending ones that a failure holds up."`
 	ResponseStatus int    `placeholder:"N" help:"The HTTP status of the last attempt."`
+	Finding
+}
+
+func (f DeliveryFilter) during(p Period) sdk.DeliveryFilter {
+	return sdk.DeliveryFilter{
+		WebhookID: f.Webhook, EventID: f.EventID, Event: f.Event, Status: f.Status, ResponseStatus: f.ResponseStatus,
+		Tag: f.Tag, Account: f.Account, IdempotencyKey: f.IdempotencyKey, Search: f.Search,
+		Since: time.Time(p.Since), Until: time.Time(p.Until),
+	}
 }
 
 var deliveryView = view[sdk.Delivery]{
@@ -41,10 +51,7 @@ type listDeliveries struct {
 }
 
 func (c *listDeliveries) Run(s *session) error {
-	return list(s, c.Paging, deliveryView, s.api.Deliveries(sdk.DeliveryFilter{
-		WebhookID: c.Webhook, EventID: c.EventID, Event: c.Event, Status: c.Status, ResponseStatus: c.ResponseStatus,
-		Since: time.Time(c.Since), Until: time.Time(c.Until),
-	}))
+	return list(s, c.Paging, deliveryView, s.api.Deliveries(c.during(c.Period)))
 }
 
 type showDelivery struct {
@@ -69,8 +76,15 @@ func (p printer) delivery(d sdk.DeliveryDetail, err error) error {
 	return err
 }
 
+// describeAttempt marks what was sent with ">", as curl does.
 func describeAttempt(a sdk.Attempt) string {
 	var text strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(a.RequestHeaders)) {
+		fmt.Fprintf(&text, "> %s: %s\n", name, a.RequestHeaders[name])
+	}
+	if len(a.RequestHeaders) > 0 {
+		text.WriteString("\n")
+	}
 	if a.Error != nil {
 		fmt.Fprintf(&text, "%s: %s\n", a.Error.Code, a.Error.Message)
 	}

@@ -19,22 +19,26 @@ type eventsCommand struct {
 }
 
 var eventView = view[sdk.Event]{
-	"events", []string{"ID", "CREATED", "EVENT", "ACCOUNT", "DATA"},
+	"events", []string{"ID", "CREATED", "EVENT", "ACCOUNT", "TAGS", "DATA"},
 	func(e sdk.Event) []string {
 		var data bytes.Buffer
 		_ = json.Compact(&data, e.Data) // it was read as JSON
-		return row(e.ID, e.CreatedAt, e.Event, short(e.Account), short(data.String()))
+		return row(e.ID, e.CreatedAt, e.Event, short(e.Account), short(e.Tags), short(data.String()))
 	},
 }
 
 type listEvents struct {
 	Event string `placeholder:"PATTERN" help:"Only those with this name, or under one such as 'invoice.*'."`
+	Finding
 	Period
 	Paging
 }
 
 func (c *listEvents) Run(s *session) error {
-	return list(s, c.Paging, eventView, s.api.Events(sdk.EventFilter{Event: c.Event, Since: time.Time(c.Since), Until: time.Time(c.Until)}))
+	return list(s, c.Paging, eventView, s.api.Events(sdk.EventFilter{
+		Event: c.Event, Tag: c.Tag, Account: c.Account, IdempotencyKey: c.IdempotencyKey, Search: c.Search,
+		Since: time.Time(c.Since), Until: time.Time(c.Until),
+	}))
 }
 
 type showEvent struct {
@@ -44,7 +48,7 @@ type showEvent struct {
 func (c *showEvent) Run(s *session) error {
 	e, err := s.api.Event(s.ctx, c.ID)
 	if err == nil {
-		err = s.show(e, row("ID", e.ID), row("Event", e.Event), row("Account", e.Account),
+		err = s.show(e, row("ID", e.ID), row("Event", e.Event), row("Account", e.Account), row("Tags", e.Tags),
 			row("Ordering key", e.OrderingKey), row("Created", e.CreatedAt))
 	}
 	if err != nil {
@@ -125,10 +129,19 @@ func (f *Following) wants(name string) bool {
 	return false
 }
 
-type tailEvents struct{ Following }
+type tailEvents struct {
+	Following
+	Labels
+}
 
 func (c *tailEvents) Run(s *session) error {
-	return c.follow(s, func() { inform("Following events; Ctrl-C stops.") }, follower(s.printer, eventView))
+	emit := follower(s.printer, eventView)
+	return c.follow(s, func() { inform("Following events; Ctrl-C stops.") }, func(e sdk.Event) error {
+		if !c.match(e) {
+			return nil
+		}
+		return emit(e)
+	})
 }
 
 type deleteEvent struct {

@@ -3,7 +3,9 @@ package client
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"time"
 
 	"github.com/sealpost/sealpost/sdk"
 )
@@ -24,29 +26,40 @@ type view[T any] struct {
 
 const largestPage = 250
 
-// list prints page after page, so that a list of any length takes little memory.
+// list prints page after page, so that a list of any length takes little memory. A search goes on through
+// short and empty pages, and says how far it has got.
 func list[T any](s *session, p Paging, v view[T], items sdk.List[T]) error {
 	if p.Limit < 1 {
 		return usage("--limit is at least 1; --all has no limit")
 	}
-	out := newLister(s.printer, v)
+	out, status := newLister(s.printer, v), statusLine{shown: time.Now()}
 	for cursor := p.Cursor; ; {
 		size := min(p.Limit-out.count, largestPage)
 		if p.All {
 			size = largestPage
 		}
 		page, err := items.Page(s.ctx, cursor, size)
-		if err == nil {
-			err = out.add(page.Data)
-		}
 		if err != nil {
+			if status.clear(); cursor != p.Cursor {
+				out.breakOff(cursor)
+			}
+			return interruptedOr(s.ctx, err)
+		}
+		cursor = page.NextCursor
+		if len(page.Data) > 0 || cursor == "" {
+			status.clear()
+		}
+		if err := out.add(page.Data); err != nil {
 			return err
 		}
-		if cursor = page.NextCursor; cursor == "" || !p.All && out.count >= p.Limit {
+		if cursor == "" || !p.All && out.count >= p.Limit {
 			if cursor != "" && !s.json {
-				inform("There are more: add --all, or go on with --cursor %s", cursor)
+				inform("There may be more: add --all, or go on with --cursor %s", cursor)
 			}
 			return out.finish(cursor)
+		}
+		if reached, known := timeOf(cursor); known && len(page.Data) < size {
+			status.show(fmt.Sprintf("Searched back to %s, and found %d so far", cell(reached), out.count))
 		}
 	}
 }
@@ -100,6 +113,26 @@ func (l *lister[T]) finish(cursor string) error {
 		next, _ = oneLine(cursor) // cannot fail for a string
 	}
 	return l.line([]byte(before+`],"next_cursor":`+string(next)+"}"), nil)
+}
+
+// breakOff ends a list that could not be read beyond the cursor.
+func (l *lister[T]) breakOff(cursor string) {
+	if l.json {
+		_ = l.finish(cursor) // the caller has an error to report already
+	}
+	stopped := "Stopped"
+	if reached, known := timeOf(cursor); known {
+		stopped += " at " + cell(reached)
+	}
+	inform("%s; go on with --cursor %s", stopped, cursor)
+}
+
+// interruptedOr replaces the error of a call that a signal ended, which would name a URL and a context.
+func interruptedOr(ctx context.Context, err error) error {
+	if err != nil && ctx.Err() != nil {
+		return errInterrupted
+	}
+	return err
 }
 
 // unlessStopped is for the commands whose usual end is a signal.

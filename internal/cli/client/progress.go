@@ -11,13 +11,42 @@ import (
 	"github.com/sealpost/sealpost/internal/cli/term"
 )
 
-// progress shows how far a file has got: on one line of a terminal, and else a line every few seconds.
+// statusLine says how far some work has got: on one line of a terminal, and else in a line every few seconds.
+type statusLine struct {
+	// shown is when it last said something. Start it at the present to keep short work out of a script's log.
+	shown time.Time
+	// width is that of the text now on the terminal.
+	width int
+}
+
+// show takes text of our own, in ASCII.
+func (l *statusLine) show(text string) {
+	switch terminal := term.IsTerminal(os.Stderr); {
+	case terminal && (l.width == 0 || time.Since(l.shown) >= 100*time.Millisecond):
+		l.width = max(l.width, len(text))
+		fmt.Fprintf(os.Stderr, "%-*s\r", l.width, text)
+	case !terminal && time.Since(l.shown) >= 3*time.Second:
+		inform("%s", text)
+	default:
+		return
+	}
+	l.shown = time.Now()
+}
+
+// clear must come before any other output.
+func (l *statusLine) clear() {
+	if l.width > 0 {
+		fmt.Fprint(os.Stderr, strings.Repeat(" ", l.width)+"\r")
+	}
+	l.width = 0
+}
+
+// progress shows how far a file has got.
 type progress struct {
 	// size is 0 for a pipe.
-	size  int64
-	read  atomic.Int64
-	shown time.Time
-	width int
+	size int64
+	read atomic.Int64
+	statusLine
 }
 
 func (p *progress) counting(file io.Reader) io.Reader { return io.TeeReader(file, p) }
@@ -28,27 +57,12 @@ func (p *progress) Write(read []byte) (int, error) {
 }
 
 func (p *progress) show(events int) {
-	terminal, interval := term.IsTerminal(os.Stderr), 3*time.Second
-	if terminal {
-		interval = 100 * time.Millisecond
-	}
-	if time.Since(p.shown) < interval || !terminal && p.read.Load() == p.size && events < largestBatch {
+	if !term.IsTerminal(os.Stderr) && p.read.Load() == p.size && events < largestBatch {
 		return
 	}
 	text := plural(events, "event") + " so far"
 	if p.size > 0 {
 		text += fmt.Sprintf(", %d%% of the file read", min(100, 100*p.read.Load()/p.size))
 	}
-	if p.shown = time.Now(); terminal {
-		p.width = len(text)
-		fmt.Fprint(os.Stderr, text+"\r")
-	} else {
-		inform("%s", text)
-	}
-}
-
-func (p *progress) clear() {
-	if p.width > 0 {
-		fmt.Fprint(os.Stderr, strings.Repeat(" ", p.width)+"\r")
-	}
+	p.statusLine.show(text)
 }

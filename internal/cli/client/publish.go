@@ -18,6 +18,7 @@ type publishCommand struct {
 	Event          string  `group:"One event" placeholder:"NAME" help:"Its name, such as invoice.paid."`
 	Data           *string `group:"One event" placeholder:"JSON|@FILE|-" help:"Its data. Receivers get these exact bytes."`
 	Account        string  `group:"One event" help:"The account that it belongs to."`
+	Tags           words   `group:"One event" aliases:"tag" placeholder:"TAG,..." help:"Up to 10 texts to find it by, such as order_1234."`
 	OrderingKey    string  `group:"One event" placeholder:"KEY" help:"A subscription that is ordered by key gets the events of one key one at a time."`
 	IdempotencyKey string  `group:"One event" placeholder:"KEY" help:"Publishing again with this key sends nothing."`
 	ID             string  `group:"One event" help:"Your own id for it. Publishing again with this id and the same content sends nothing."`
@@ -35,14 +36,16 @@ func (c *publishCommand) Help() string {
 }
 
 func (c *publishCommand) Run(connect connector, command *kong.Context) error {
-	single := c.Event != "" || c.Data != nil || c.Account != "" || c.OrderingKey != "" || c.IdempotencyKey != "" || c.ID != ""
+	single := c.Event != "" || c.Data != nil || c.Account != "" || c.Tags != nil || c.OrderingKey != "" || c.IdempotencyKey != "" || c.ID != ""
 	switch twice := typedTwice(command, "file", "event", "data"); {
 	case twice != "":
 		return usage("--%s is given twice; publish takes one event or one file at a time", twice)
 	case single && (typed(command, "file") || c.Encoding != "" || c.RunName != "" || c.DryRun):
-		return usage("--event, --data, --account, --ordering-key, --id and --idempotency-key describe one event, and do not go with the flags of a file")
+		return usage("--event, --data, --account, --tags, --ordering-key, --id and --idempotency-key describe one event, and do not go with the flags of a file")
 	case single && (c.Event == "" || c.Data == nil):
 		return usage(`one event needs both --event and --data, as in --event invoice.paid --data '{"id":1}'`)
+	case c.Tags != nil && len(c.Tags) == 0:
+		return usage("--tags names no tag")
 	case single:
 		return c.publishOne(connect)
 	case c.File == "" && (term.IsTerminal(os.Stdin) || typed(command, "file")):
@@ -61,7 +64,8 @@ func (c *publishCommand) publishOne(connect connector) error {
 		return err
 	}
 	event := sdk.NewEvent{
-		Event: c.Event, Data: data, Account: c.Account, OrderingKey: c.OrderingKey, IdempotencyKey: c.IdempotencyKey, ID: strings.TrimSpace(c.ID),
+		Event: c.Event, Data: data, Account: c.Account, Tags: c.Tags, OrderingKey: c.OrderingKey,
+		IdempotencyKey: c.IdempotencyKey, ID: strings.TrimSpace(c.ID),
 	}
 	receipt, err := s.api.Publish(s.ctx, event)
 	if err != nil {

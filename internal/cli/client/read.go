@@ -98,8 +98,8 @@ type Consent struct {
 	Yes bool `short:"y" help:"Do not ask first. Only a terminal is asked."`
 }
 
-// remove asks the question, whose %s is the id, and then acts. A script is not asked: it has said what it wants.
-func (c Consent) remove(s *session, id, question, result string, act func(context.Context, string) error) error {
+// ask puts the question, whose %s is the id, and returns nil for a yes. A script is not asked: it has said what it wants.
+func (c Consent) ask(s *session, id, question string) error {
 	if !c.Yes && term.IsTerminal(os.Stdin) && term.IsTerminal(os.Stderr) {
 		fmt.Fprintf(os.Stderr, question+" [y/N] ", term.Line(id))
 		answer, _ := await(s.ctx, func() (answer string, err error) { // no answer is a no
@@ -109,6 +109,14 @@ func (c Consent) remove(s *session, id, question, result string, act func(contex
 		if answer != "y" && answer != "yes" {
 			return errors.New("nothing was changed")
 		}
+	}
+	return nil
+}
+
+// remove asks, acts, and prints the result.
+func (c Consent) remove(s *session, id, question, result string, act func(context.Context, string) error) error {
+	if err := c.ask(s, id, question); err != nil {
+		return err
 	}
 	if err := act(s.ctx, id); err != nil {
 		return err

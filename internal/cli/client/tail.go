@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"net/http"
@@ -20,14 +21,18 @@ type tailDeliveries struct {
 
 func (c *tailDeliveries) Run(s *session) error {
 	c.Status = strings.ToLower(strings.TrimSpace(c.Status))
-	if !slices.Contains([]string{"", "pending", "succeeded", "failed", "skipped"}, c.Status) {
-		return usage("--status is pending, succeeded, failed or skipped")
+	if !slices.Contains([]string{"", "pending", "retrying", "succeeded", "failed", "skipped"}, c.Status) {
+		return usage("--status is pending, retrying, succeeded, failed or skipped")
 	}
 	if c.Interval <= 0 {
 		return usage("--interval must be above 0")
 	}
 	// The status is compared here, not on the server: a delivery must be seen on its way to it.
-	log := &logWatch{session: s, filter: sdk.DeliveryFilter{WebhookID: c.Webhook, EventID: c.EventID, Event: c.Event}}
+	log := &logWatch{session: s, filter: c.during(Period{})}
+	log.filter.Status, log.filter.ResponseStatus = "", 0
+	if c.Status == "retrying" { // only the server knows which of the pending ones are
+		log.filter.Status, c.Status = c.Status, "pending"
+	}
 	emit := follower(s.printer, deliveryView)
 	for first := true; ; first = false {
 		changed, err := log.look()
@@ -75,7 +80,7 @@ type logWatch struct {
 	filter sdk.DeliveryFilter
 
 	known map[string]sdk.Delivery
-	// newest is the time of the newest delivery, and oldest the id down to which the last look saw them all.
+	// newest is the latest time that the log is known to reach, and oldest the id down to which the last look saw them all.
 	newest time.Time
 	oldest string
 }
@@ -84,7 +89,7 @@ type logWatch struct {
 func (w *logWatch) look() ([]sdk.Delivery, error) {
 	// In this order, so that a delivery's later state is the one kept.
 	waiting := w.filter
-	waiting.Status = "pending"
+	waiting.Status = cmp.Or(w.filter.Status, "pending")
 	pending, err := w.api.Deliveries(waiting).Page(w.ctx, "", largestPage)
 	if err != nil {
 		return nil, err
@@ -120,17 +125,21 @@ func (w *logWatch) readRecent(now map[string]sdk.Delivery) (newest time.Time, ol
 		if err != nil {
 			return newest, "", err
 		}
-		var last sdk.Delivery
-		for _, last = range page.Data {
-			if now[last.ID] = last; last.CreatedAt.After(newest) {
-				newest = last.CreatedAt
+		for _, d := range page.Data {
+			if now[d.ID] = d; d.CreatedAt.After(newest) {
+				newest = d.CreatedAt
 			}
 		}
 		if cursor = page.NextCursor; cursor == "" {
 			return newest, "", nil
 		}
-		if w.known == nil || last.CreatedAt.Before(w.newest.Add(-lateCommit)) || last.ID <= w.oldest {
-			return newest, last.ID, nil
+		// A search's page can be empty, so only its cursor tells how far it has read.
+		reached, _ := timeOf(cursor)
+		if reached.After(newest) {
+			newest = reached
+		}
+		if w.known == nil || reached.Before(w.newest.Add(-lateCommit)) || cursor <= w.oldest {
+			return newest, cursor, nil
 		}
 	}
 }
@@ -143,7 +152,7 @@ func (w *logWatch) readFinished(now map[string]sdk.Delivery, pending sdk.Page[sd
 		if _, seen := now[id]; seen || d.Status != "pending" {
 			continue
 		}
-		beyondPage := pending.NextCursor != "" && id < pending.Data[len(pending.Data)-1].ID
+		beyondPage := id < pending.NextCursor
 		if beyondPage || allowance == 0 {
 			now[id] = d
 			continue

@@ -25,6 +25,7 @@ type WebhookSettings struct {
 	Status      *string  `help:"active, paused or disabled."`
 	Header      []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each attempt. Repeat for more; together they replace the present ones."`
 	Accounts    words    `aliases:"account" placeholder:"ACCOUNT,..." help:"Only events of these accounts."`
+	Tags        words    `aliases:"tag" placeholder:"TAG,..." help:"Only events that have one of these tags."`
 	Filter      *string  `placeholder:"CEL" help:"A condition over event, account and data."`
 
 	// The help of these comes from the setting that the tag names; see [SettingsHelp].
@@ -59,9 +60,9 @@ func SettingsHelp() kong.Option {
 func settingRows(w sdk.Webhook) [][]string {
 	return [][]string{
 		row("Description", w.Description), row("Metadata", w.Metadata), row("Headers", w.Headers),
-		row("Accounts", accounts(w.Accounts)), row("Filter", w.Filter), row("Format", w.Format), row("Ordered", w.Ordered),
-		row("Ordered by key", w.OrderedByKey), row("Max in flight", w.MaxInFlight), row("Requests a second", w.RateLimitPerSecond),
-		row("Timeout", span(w.TimeoutSeconds).duration()),
+		row("Accounts", accounts(w.Accounts)), row("Tags", w.Tags), row("Filter", w.Filter), row("Format", w.Format),
+		row("Ordered", w.Ordered), row("Ordered by key", w.OrderedByKey), row("Max in flight", w.MaxInFlight),
+		row("Requests a second", w.RateLimitPerSecond), row("Timeout", span(w.TimeoutSeconds).duration()),
 		row("Retry", fmt.Sprintf("%d attempts, %s to %s apart",
 			w.Retry.MaxAttempts, span(w.Retry.InitialSeconds).duration(), span(w.Retry.MaxSeconds).duration())),
 	}
@@ -72,11 +73,16 @@ func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
 	if f.hasZero() {
 		return sdk.NewWebhook{}, usage("a limit, count or time must be above 0; `webhooks update --reset` restores a default")
 	}
+	if f.Tags != nil && len(f.Tags) == 0 {
+		// As an unset shell variable leaves it. The server would take it for every event.
+		return sdk.NewWebhook{}, usage("--tags names no tag; `webhooks update --reset tags` lets any event through")
+	}
 	metadata, metadataErr := pairs("metadata", "=", f.Metadata)
 	headers, headerErr := pairs("header", ":=", f.Header)
 	return sdk.NewWebhook{
 		Events: f.Events, Description: orZero(f.Description), Metadata: metadata, Status: orZero(f.Status), Headers: headers,
-		Accounts: f.Accounts, Filter: orZero(f.Filter), Format: orZero(f.Format), Ordered: orZero(f.Ordered), OrderedByKey: orZero(f.OrderedByKey),
+		Accounts: f.Accounts, Tags: f.Tags, Filter: orZero(f.Filter), Format: orZero(f.Format),
+		Ordered: orZero(f.Ordered), OrderedByKey: orZero(f.OrderedByKey),
 		MaxInFlight: orZero(f.MaxInFlight), RateLimitPerSecond: orZero(f.RateLimitPerSecond), TimeoutSeconds: int(orZero(f.AttemptTimeout)),
 		Retry: sdk.RetryPolicy{
 			MaxAttempts: orZero(f.MaxAttempts), InitialSeconds: int(orZero(f.RetryInitial)), MaxSeconds: int(orZero(f.RetryMax)),
@@ -149,7 +155,7 @@ func (c *updateWebhook) change() (sdk.WebhookChange, error) {
 		URL: field(c.ReceiverURL), Description: field(c.Description), Status: field(c.Status), Filter: field(c.Filter),
 		Format: field(c.Format), Ordered: field(c.Ordered), OrderedByKey: field(c.OrderedByKey),
 		MaxInFlight: field(c.MaxInFlight), RateLimitPerSecond: field(c.RateLimitPerSecond),
-		Events: setIf(w.Events != nil, w.Events), Accounts: setIf(w.Accounts != nil, w.Accounts),
+		Events: setIf(w.Events != nil, w.Events), Accounts: setIf(w.Accounts != nil, w.Accounts), Tags: setIf(w.Tags != nil, w.Tags),
 		Metadata: setIf(w.Metadata != nil, w.Metadata), Headers: setIf(w.Headers != nil, w.Headers),
 		TimeoutSeconds: setIf(w.TimeoutSeconds != 0, w.TimeoutSeconds), Retry: setIf(w.Retry != sdk.RetryPolicy{}, w.Retry),
 	}
@@ -169,7 +175,7 @@ func (c *updateWebhook) change() (sdk.WebhookChange, error) {
 func resets(change *sdk.WebhookChange) map[string]func() bool {
 	return map[string]func() bool{
 		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
-		"accounts": reset(&change.Accounts), "filter": reset(&change.Filter), "format": reset(&change.Format),
+		"accounts": reset(&change.Accounts), "tags": reset(&change.Tags), "filter": reset(&change.Filter), "format": reset(&change.Format),
 		"ordered": reset(&change.Ordered), "ordered-by-key": reset(&change.OrderedByKey),
 		"max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
 		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),

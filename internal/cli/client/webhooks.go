@@ -17,10 +17,13 @@ type webhooksCommand struct {
 	Pause            pauseWebhook     `cmd:"" help:"Hold its deliveries."`
 	Resume           resumeWebhook    `cmd:"" help:"Make a paused or disabled subscription active."`
 	Delete           deleteWebhook    `cmd:"" help:"Delete a subscription. Its log stays."`
-	Test             testWebhook      `cmd:"" help:"Send webhook.test now. Exits with 1 if the receiver does not take it."`
+	Test             testWebhook      `cmd:"" help:"Send webhook.test, or an event type's example, now. Exits with 1 if the receiver does not take it."`
+	Secret           showSecret       `cmd:"" help:"Print its signing secret. This needs the scope webhook-secrets:read."`
 	RotateSecret     rotateSecret     `cmd:"" help:"Replace its signing secret, and print the new one."`
 	DeleteOldSecrets deleteOldSecrets `cmd:"" help:"End a rotation's overlap now."`
 	Replay           replayWebhook    `cmd:"" help:"Send a period's failed and skipped deliveries again."`
+	ShowReplay       showReplay       `cmd:"" help:"Show how far a replay has got."`
+	Cancel           cancelBacklog    `cmd:"" help:"Skip its pending deliveries."`
 	Stats            webhookStats     `cmd:"" help:"Show its counts, latency and backlog."`
 }
 
@@ -56,7 +59,7 @@ func (p printer) webhook(w sdk.Webhook, err error) error {
 		rows = append(rows, row("Old secret expires", old.ExpiresAt))
 	}
 	if w.Secret != "" {
-		rows = append(rows, row("Secret (shown once)", w.Secret))
+		rows = append(rows, row("Secret", w.Secret))
 	}
 	return p.show(w, rows...)
 }
@@ -86,14 +89,34 @@ func (c *deleteWebhook) Run(s *session) error {
 	return c.remove(s, c.ID, "Delete %s and skip its pending deliveries?", "deleted", s.api.DeleteWebhook)
 }
 
-type testWebhook struct{ WebhookID }
+type testWebhook struct {
+	WebhookID
+	Event *string `placeholder:"NAME" help:"Send this event type's example from the catalogue. In the live environment that needs the scope webhook-secrets:read."`
+}
 
 func (c *testWebhook) Run(s *session) error {
-	d, err := s.api.TestWebhook(s.ctx, c.ID)
+	var d sdk.DeliveryDetail
+	var err error
+	if c.Event == nil {
+		d, err = s.api.TestWebhook(s.ctx, c.ID)
+	} else {
+		d, err = s.api.SendExample(s.ctx, c.ID, *c.Event)
+	}
 	if err = s.delivery(d, err); err == nil && d.Status != "succeeded" {
 		return errors.New("the receiver did not take the test event")
 	}
 	return err
+}
+
+type showSecret struct{ WebhookID }
+
+func (c *showSecret) Run(s *session) error { return s.secret(s.api.WebhookSecret(s.ctx, c.ID)) }
+
+func (p printer) secret(secret string, err error) error {
+	if err != nil {
+		return err
+	}
+	return p.show(map[string]string{"secret": secret}, row(secret))
 }
 
 type rotateSecret struct {
@@ -103,11 +126,7 @@ type rotateSecret struct {
 }
 
 func (c *rotateSecret) Run(s *session) error {
-	secret, err := s.api.RotateSecret(s.ctx, c.ID, sdk.SecretRotation{Secret: c.Secret, OverlapSeconds: new(int(c.Overlap))})
-	if err != nil {
-		return err
-	}
-	return s.show(map[string]string{"secret": secret}, row(secret))
+	return s.secret(s.api.RotateSecret(s.ctx, c.ID, sdk.SecretRotation{Secret: c.Secret, OverlapSeconds: new(int(c.Overlap))}))
 }
 
 type deleteOldSecrets struct {
@@ -117,23 +136,6 @@ type deleteOldSecrets struct {
 
 func (c *deleteOldSecrets) Run(s *session) error {
 	return c.remove(s, c.ID, "Stop signing with the old secrets of %s?", "old secrets deleted", s.api.DeleteOldSecrets)
-}
-
-type replayWebhook struct {
-	WebhookID
-	Period
-	Statuses words `aliases:"status" placeholder:"STATUS,..." help:"Any of failed, skipped and succeeded; the first two if not given."`
-}
-
-func (c *replayWebhook) Run(s *session) error {
-	if time.Time(c.Since).IsZero() {
-		return usage("--since is required, as in --since 24h")
-	}
-	r, err := s.api.Replay(s.ctx, c.ID, sdk.Replay{Since: time.Time(c.Since), Until: time.Time(c.Until), Statuses: c.Statuses})
-	if err != nil {
-		return err
-	}
-	return s.show(r, row("Replaying", r.Statuses), row("Since", r.Since), row("Until", r.Until))
 }
 
 type webhookStats struct {
@@ -155,7 +157,7 @@ func (c *webhookStats) Run(s *session) error {
 			rows = append(rows, figures(cell(bucket.Start), bucket.Figures))
 		}
 	}
-	table := s.table("FROM", "SUCCEEDED", "FAILED", "SKIPPED", "PENDING", "ATTEMPTS", "P50 MS", "P95 MS", "P99 MS", "BACKLOG")
+	table := s.table("FROM", "SUCCEEDED", "FAILED", "SKIPPED", "PENDING", "ATTEMPTS", "P50 MS", "P95 MS", "P99 MS", "BACKLOG", "RETRYING")
 	if err := table.Write(append(rows, figures("all since "+cell(stats.Since), stats.Figures))...); err != nil || stats.Backlog == 0 {
 		return err
 	}
@@ -180,5 +182,5 @@ func figures(from string, f sdk.Figures) []string {
 		}
 		cells = append(cells, cell(ms))
 	}
-	return append(cells, cell(f.Backlog))
+	return append(cells, cell(f.Backlog), cell(f.Retrying))
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/input"
 	"github.com/sealpost/sealpost/internal/orderingkey"
+	"github.com/sealpost/sealpost/internal/tag"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/sdk"
 )
@@ -95,13 +96,14 @@ func (e *Entry) parse(found object, converted bool) error {
 		Account        *string         `json:"account"`
 		IdempotencyKey string          `json:"idempotency_key"`
 		OrderingKey    *string         `json:"ordering_key"`
+		Tags           []string        `json:"tags"`
 		ID             json.RawMessage `json:"id"`
 		CreatedAt      json.RawMessage `json:"created_at"`
 	}
 	if err := input.JSON(found.text, &fields, input.Options{LinesBefore: found.line - 1, ColumnsBefore: found.column - 1}); err != nil {
 		return err
 	}
-	e.NewEvent = sdk.NewEvent{Event: fields.Event, Data: fields.Data, IdempotencyKey: fields.IdempotencyKey, ID: input.ID(fields.ID)}
+	e.NewEvent = sdk.NewEvent{Event: fields.Event, Data: fields.Data, IdempotencyKey: fields.IdempotencyKey, ID: input.ID(fields.ID), Tags: fields.Tags}
 	e.createdAt = input.ID(fields.CreatedAt)
 	if err := eventname.Check("event", e.Event); err != nil {
 		return err
@@ -114,6 +116,10 @@ func (e *Entry) parse(found object, converted bool) error {
 		if err := orderingkey.Check(e.OrderingKey); err != nil {
 			return err
 		}
+	}
+	// The tags are sent as they are written, because the key that comes from an id depends on that.
+	if _, err := tag.Clean("tags", e.Tags, tag.MaxPerEvent); err != nil {
+		return err
 	}
 	if fields.Account == nil {
 		return nil

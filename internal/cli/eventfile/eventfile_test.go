@@ -92,6 +92,8 @@ func TestABadLineIsNamed(t *testing.T) {
 		good + `{"event":"a","data":1,"account":""}`:                  "line 2: account: ",
 		good + `{"event":"a","data":1,"ordering_key":" "}`:            "line 2: ordering_key: cannot be blank",
 		good + `{"event":"a","data":1,"ordering_key":7}`:              "line 2: ordering_key: ",
+		good + `{"event":"a","data":1,"tags":["a"," "]}`:              "line 2: tags",
+		good + `{"event":"a","data":1,"tags":"a"}`:                    "line 2: tags: ",
 		good + "event,data\n":                                         `line 2: expected an event such as {"event":"invoice.paid","data":{}}, found "event,data"`,
 		"[" + good:                                                    "line 2: the file ends before its list is closed",
 		wide(good+`{"event":"a","data":"`) + "\x00\xd8" + wide(`x"}`): "line 2: is not valid Unicode",

@@ -50,6 +50,9 @@ func (k *Keys) Next(e Entry) (string, error) {
 	if e.OrderingKey != "" {
 		fmt.Fprintf(content, "ordering_key%q", e.OrderingKey)
 	}
+	if len(e.Tags) > 0 {
+		fmt.Fprintf(content, "tags%q", e.Tags)
+	}
 	if err := json.Compact(content, e.Data); err != nil {
 		return "", err
 	}
