@@ -84,8 +84,7 @@ func walkEveryRoute(t *testing.T, root testkit.API) {
 	}
 	otherEnvironment, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:8], "environment": "test"})
 	otherAccount, _ := keyFor(t, root, "victim", object{"scopes": allScopes[:8], "accounts": []string{"theirs"}})
-	root.NewTenant(t, "stranger")
-	otherTenant, _ := keyFor(t, root, "stranger", object{"scopes": allScopes[:8]})
+	otherTenant := root.NewTenant(t, "stranger", "webhook-secrets:read")
 	strangers := map[string]testkit.API{"tenant": otherTenant, "environment": otherEnvironment, "account": otherAccount}
 
 	walked := 0

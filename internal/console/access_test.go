@@ -23,8 +23,9 @@ func (s *site) routePaths() func(pattern string) (method, path string) {
 		"deliveries": s.api.Do(s.t, "GET", "/v1/deliveries", nil).Text("data.0.id"),
 		"keys":       s.api.Want(s.t, http.StatusCreated, "POST", "/v1/keys", object{"name": "spare"}).Text("id"),
 	}
+	replay := s.api.Want(s.t, http.StatusAccepted, "POST", "/v1/webhooks/"+sub+"/replay", object{"since": 1}).Text("id")
 	return func(pattern string) (method, path string) {
-		method, path, _ = strings.Cut(pattern, " ")
+		method, path, _ = strings.Cut(strings.Replace(pattern, "{replay}", replay, 1), " ")
 		for section, id := range ids {
 			path = strings.Replace(path, section+"/{id}", section+"/"+id, 1)
 		}
@@ -69,7 +70,7 @@ func TestEveryRouteRefusesStrangersAndForgeries(t *testing.T) {
 	fill := s.routePaths()
 	operator := s.signIn(s.Operator.Key)
 	operator.get("/console/deliveries").press("Continue", "tenant", "acme").want(http.StatusOK, "Deliveries")
-	neighbour := s.signIn(s.Operator.NewTenant(t, "other").Key)
+	neighbour := s.signIn(s.Operator.NewTenant(t, "other", "webhook-secrets:read").Key)
 	noRights := s.stranger()
 	noRights.get(s.link([]string{}...)).press("Open the console").want(http.StatusForbidden)
 

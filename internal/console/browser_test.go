@@ -49,7 +49,7 @@ func TestACustomerFindsAFailureAndRetriesIt(t *testing.T) {
 	release := make(chan struct{})
 	receiver.Answer(testkit.Hold(release))
 	b.activate("#retry")
-	b.see("h1", "Pending")
+	b.see("h1", "Retrying")
 	close(release)
 	b.see("h1", "Succeeded") // with no reload
 	b.see("#attempt-2", "204 No Content")

@@ -44,7 +44,7 @@ func newCharts(s delivery.Stats) []chart {
 	}
 	return []chart{
 		chart{
-			Title: "Deliveries", Figure: count(total), Detail: count(s.Counts.Failed) + " failed",
+			Title: "Deliveries", Figure: count(total), Detail: count(s.Counts.Failed) + " failed, " + count(s.Retrying) + " retrying",
 			Series: []series{
 				{"Succeeded", "good", func(f delivery.Figures) float64 { return float64(f.Counts.Succeeded) }},
 				{"Failed", "bad", func(f delivery.Figures) float64 { return float64(f.Counts.Failed) }},

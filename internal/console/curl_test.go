@@ -12,7 +12,9 @@ import (
 	"github.com/sealpost/sealpost/verify"
 )
 
-func withBrand(cfg *server.Config) { cfg.Delivery.Brand, cfg.Delivery.Product = "Globex", "Globex's Cloud" }
+func withBrand(cfg *server.Config) {
+	cfg.Delivery.Brand, cfg.Delivery.Product = "Globex", "Globex's Cloud"
+}
 
 func shell(t *testing.T, dir, script string, env ...string) string {
 	t.Helper()

@@ -81,7 +81,7 @@ func TestABadFilterIsExplained(t *testing.T) {
 	t.Parallel()
 	v := newSite(t, sendsNothing).signInAsOperatorOf("acme")
 	for path, fault := range map[string]string{
-		"deliveries?q=two%09words": "has the character", "deliveries?q=evt_%00": "NUL", "deliveries?status=lost": "Must be one of",
+		"deliveries?event=two%09words": "has the character", "deliveries?q=evt_%00": "NUL", "deliveries?status=lost": "Must be one of",
 		"deliveries?since=yesterday": "Must be a time", "deliveries?response_status=5xx": "whole number",
 		"deliveries?response_status=7": "such as 500", "deliveries?since=2026-02-01&until=2026-01-01": "Is before since",
 		"deliveries?cursor=x": "next_cursor", "events?q=%FF": "not valid UTF-8", "events?cursor=x": "next_cursor",

@@ -32,6 +32,11 @@ func (d deliveryDetail) Last() *delivery.Attempt {
 	return &d.Attempts[0]
 }
 
+// Example reports whether it is an example from the catalogue, which cannot be retried.
+func (d deliveryDetail) Example(brand string) bool {
+	return d.Last() != nil && d.Last().RequestHeaders["X-"+brand+"-Test"] == "true"
+}
+
 // Due reports whether the next attempt's time has come.
 func (d deliveryDetail) Due() bool {
 	return d.NextAttemptAt != nil && d.NextAttemptAt.Sub(clock.Now()) < time.Second
@@ -50,7 +55,11 @@ func (req *request) deliveryPage() error {
 	if err != nil {
 		return err
 	}
-	detail := deliveryDetail{deliveryRow: deliveryRow{Delivery: d.Delivery}, Earlier: max(len(d.Attempts)-maxAttempts, 0)}
+	rows, err := req.Delivery.Rows(req.ctx, req.space, []delivery.Delivery{d.Delivery}, 0)
+	if err != nil {
+		return err
+	}
+	detail := deliveryDetail{deliveryRow: deliveryRow{Row: rows[0]}, Earlier: max(len(d.Attempts)-maxAttempts, 0)}
 	detail.Attempts = d.Attempts[detail.Earlier:]
 	slices.Reverse(detail.Attempts)
 

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/sealpost/sealpost/delivery"
@@ -25,21 +26,39 @@ func renderList[T any](req *request, name, title string, read func() (page.Page[
 	return req.render(name, title, list[T]{found.Data, req.pager(found.NextCursor)})
 }
 
+type eventList struct {
+	list[delivery.Event]
+	Search search
+}
+
 func (req *request) eventsPage() error {
-	search := req.form.searched()
-	if id, ok := ids.ParseEvent(strings.ToLower(search)); ok {
+	text := req.form.searched()
+	if id, ok := ids.ParseEvent(strings.ToLower(text)); ok {
 		return req.redirect(root + "/events/" + ids.Event(id))
 	}
-	filter := delivery.EventFilter{Event: search, Since: req.form.time("since"), Until: req.form.time("until")}
-	return renderList(req, "events", "Events", func() (page.Page[delivery.Event], error) {
+	filter, s, err := req.eventFilter(text, func(alone delivery.EventFilter) (bool, error) {
+		return anyIn(req.Delivery.Events(req.ctx, req.space, alone, page.Request{Limit: 1}))
+	})
+	if err != nil {
+		return err
+	}
+	req.form.values.Set("q", cmp.Or(req.form.text("q"), filter.Event, filter.Tag, filter.IdempotencyKey, filter.Account))
+	found, err := readList(req, func() (page.Page[delivery.Event], error) {
 		return req.Delivery.Events(req.ctx, req.space, filter, req.page())
 	})
+	if err != nil {
+		return err
+	}
+	if s.Slow {
+		s.noteEnd(len(found.Data), found.NextCursor)
+	}
+	return req.render("events", "Events", eventList{list[delivery.Event]{found.Data, req.pager(found.NextCursor)}, s})
 }
 
 type eventDetail struct {
 	Event      delivery.Event
 	Data       jsonView
-	Deliveries []deliveryRow
+	Deliveries deliveryTable
 }
 
 func (req *request) eventPage() error {
@@ -59,7 +78,9 @@ func (req *request) eventPage() error {
 		if err != nil {
 			return err
 		}
-		detail.Deliveries = deliveryRows(log, known)
+		if detail.Deliveries, err = req.deliveryTable(log, known); err != nil {
+			return err
+		}
 	}
 	return req.render("event", event.Event, detail)
 }

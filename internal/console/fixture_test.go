@@ -36,7 +36,7 @@ type site struct {
 
 func newSite(t testing.TB, changes ...func(*server.Config)) *site {
 	node := testnode.Start(t, changes...)
-	return &site{Node: node, t: t, api: node.Operator.NewTenant(t, "acme")}
+	return &site{Node: node, t: t, api: node.Operator.NewTenant(t, "acme", "webhook-secrets:read")}
 }
 
 // sendsNothing makes a node on which subscriptions may name any host.

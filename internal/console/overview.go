@@ -45,11 +45,18 @@ type subscriptionRow struct {
 
 // State is the one word for a subscription's status and health.
 func (s subscriptionRow) State() string {
-	if s.Status == subscriptions.Active && s.Health == subscriptions.Failing {
+	switch {
+	case s.Status != subscriptions.Active:
+	case s.Health == subscriptions.Failing:
 		return subscriptions.Failing
+	case s.Retrying > 0:
+		return delivery.Retrying
 	}
 	return s.Status
 }
+
+// Troubled reports whether the subscription is active and its receiver is not taking deliveries.
+func (s subscriptionRow) Troubled() bool { return s.State() != s.Status }
 
 // Name is what people call the subscription.
 func (s subscriptionRow) Name() string {
@@ -63,7 +70,7 @@ func (s subscriptionRow) Address() string { return shorten(strings.TrimPrefix(s.
 // byUrgency puts what needs attention first.
 func byUrgency(a, b subscriptionRow) int {
 	rank := func(s subscriptionRow) int {
-		return slices.Index([]string{subscriptions.Disabled, subscriptions.Failing}, s.State())
+		return slices.Index([]string{delivery.Retrying, subscriptions.Disabled, subscriptions.Failing}, s.State())
 	}
 	failures := func(s subscriptionRow) float64 {
 		return float64(s.Attempts.Failed) / float64(max(s.Attempts.Failed+s.Attempts.Succeeded, 1))
@@ -109,7 +116,7 @@ func (req *request) rankedRows(since time.Time) (delivery.Stats, []subscriptionR
 type overview struct {
 	Periods []period
 	Charts  []chart
-	// Troubled are the first of Rows if they are failing, and More is how many Rows leaves out.
+	// Troubled are the first of Rows if they are failing or retrying, and More is how many Rows leaves out.
 	Troubled, Rows []subscriptionRow
 	More           int
 }
@@ -123,7 +130,7 @@ func (req *request) overviewPage() error {
 	}
 	o := overview{Periods: periods, Charts: newCharts(stats), Rows: rows[:min(len(rows), maxRows)], More: max(len(rows)-maxRows, 0)}
 	for _, row := range rows[:min(len(rows), maxTroubled)] {
-		if row.State() == subscriptions.Failing {
+		if row.Troubled() {
 			o.Troubled = append(o.Troubled, row)
 		}
 	}

@@ -140,6 +140,7 @@ func showResponse(body string) responseView {
 
 // preview returns the start of an event's data for one line of a list.
 func preview(data []byte) string {
-	const length = 160
-	return shorten(string(data[:min(len(data), length+1)]), length)
+	return shorten(string(data[:min(len(data), previewLength+1)]), previewLength)
 }
+
+const previewLength = 160

@@ -113,21 +113,24 @@ func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	}
 
 	look("sign-in", "/sign-in")
-	link := s.link(everyScope...)
+	link := s.link(append(everyScope, "webhook-secrets:read")...)
 	b.open(link)
 	b.look("link")
 	b.activate("main button")
 	b.look("overview")
 	look("deliveries", "/deliveries")
 	look("deliveries-refused", "/deliveries?since=2026-01-02&response_status=5xx")
+	look("deliveries-found", "/deliveries?q=invoice.paid&status=retrying")
 	look("delivery", "/deliveries/"+waiting.Text("data.1.id"))
 	look("subscriptions", "/subscriptions")
 	look("subscription", "/subscriptions/"+h.failing)
-	for _, action := range []string{"edit", "rotate", "replay", "delete"} {
-		look("subscription-"+action, "/subscriptions/"+h.healthy+"/"+action)
+	for _, action := range []string{"edit", "rotate", "example", "cancel", "delete", "replay"} {
+		look("subscription-"+action, "/subscriptions/"+h.failing+"/"+action)
 	}
+	b.activate("#start-replay")
+	b.look("replay-progress")
 	look("subscription-new", "/subscriptions/new")
-	b.keys("#f-events", "invoice.paid")
+	b.keys("#f-events", "invoice.payed")
 	b.keys("#f-url", "https://shop.acme.example/webhooks")
 	b.activate("#save")
 	b.look("subscription-created")
@@ -168,9 +171,9 @@ func TestLongTextBreaksNoPage(t *testing.T) {
 	s.Operator.Want(t, http.StatusCreated, "PUT", "/v1/event-types/"+long, object{"description": long})
 	s.api.Want(t, http.StatusCreated, "POST", "/v1/keys", object{"name": long, "accounts": []string{long}, "expires_at": "2099-01-01"})
 	sub := s.api.Subscribe(t, "https://receiver.example/"+long, object{
-		"description": long, "events": []string{long, long[2:] + ".*", "a"}, "accounts": []string{long}, "metadata": object{long: long},
+		"description": long, "events": []string{long, long[2:] + ".*", "a"}, "accounts": []string{long}, "tags": []string{long[:128]}, "metadata": object{long: long},
 	}).Text("id")
-	event := s.api.Want(t, http.StatusAccepted, "POST", "/v1/events", object{"event": long, "account": long, "data": long}).Text("id")
+	event := s.api.Want(t, http.StatusAccepted, "POST", "/v1/events", object{"event": long, "account": long, "tags": []string{long[:128]}, "data": long}).Text("id")
 	delivery := s.api.Do(t, "GET", "/v1/deliveries", nil).Text("data.0.id")
 
 	b.open(s.URL + "/console/sign-in")
@@ -179,7 +182,7 @@ func TestLongTextBreaksNoPage(t *testing.T) {
 	b.look("long-tenants")
 	b.activate("main button[value=live]")
 	for i, path := range []string{
-		"", "/deliveries", "/deliveries/" + delivery, "/subscriptions/" + sub, "/subscriptions/" + sub + "/edit",
+		"", "/deliveries?q=" + long, "/deliveries/" + delivery, "/subscriptions/" + sub, "/subscriptions/" + sub + "/edit",
 		"/events", "/events/" + event, "/event-types", "/keys",
 	} {
 		b.open(s.URL + "/console" + path)

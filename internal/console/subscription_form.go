@@ -41,6 +41,8 @@ var otherSettings = []struct {
 		func(f *form, name string, c *subscriptions.Change) { c.Filter = patch.Set(f.exact(name)) }},
 	{"accounts", func(s subscriptions.Subscription) string { return writeList(s.Accounts) },
 		func(f *form, name string, c *subscriptions.Change) { c.Accounts = patch.Set(f.list(name)) }},
+	{"tags", func(s subscriptions.Subscription) string { return writeList(s.Tags) },
+		func(f *form, name string, c *subscriptions.Change) { c.Tags = patch.Set(f.list(name)) }},
 	{"headers", func(s subscriptions.Subscription) string { return writePairs(s.Headers, ": ") },
 		func(f *form, name string, c *subscriptions.Change) {
 			c.Headers = patch.Set(f.pairs(name, ":", "X-Token: abc123"))

@@ -1,15 +1,18 @@
 package console
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
-	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/catalogue"
+	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -36,9 +39,12 @@ type subscriptionDetail struct {
 	subscriptionRow
 	Periods []period
 	Charts  []chart
-	Recent  []deliveryRow
-	// Cause is why a failing subscription's newest deliveries fail, if that is known.
+	Recent  deliveryTable
+	// Cause is why its newest retrying deliveries fail, if that is known.
 	Cause *delivery.AttemptError
+	// Unknown are its patterns that the catalogue lacks, and Examples says whether one can be sent.
+	Unknown  []catalogue.Unknown
+	Examples bool
 }
 
 func (req *request) subscriptionPage() error {
@@ -52,33 +58,46 @@ func (req *request) subscriptionPage() error {
 	if err != nil {
 		return err
 	}
-	wanted := page.Request{Limit: recent}
-	if sub.State() == subscriptions.Failing {
-		wanted.Limit = page.MaxLimit // most of its new deliveries wait untried
+	sub.Figures = stats.Figures
+	log, err := req.Delivery.Deliveries(req.ctx, req.space, delivery.Filter{WebhookID: sub.ID}, page.Request{Limit: recent})
+	if err != nil {
+		return err
 	}
-	log, err := req.Delivery.Deliveries(req.ctx, req.space, delivery.Filter{WebhookID: sub.ID}, wanted)
+	names, err := req.Catalogue.Names(req.ctx)
 	if err != nil {
 		return err
 	}
 	detail := subscriptionDetail{
 		subscriptionRow: sub, Periods: periods, Charts: newCharts(stats),
-		Recent: deliveryRows(log.Data[:min(len(log.Data), recent)], []subscriptionRow{sub}),
+		Examples: names.WithExample != nil && req.caller.RequireExamples() == nil,
 	}
-	if sub.State() == subscriptions.Failing {
-		if detail.Cause, err = req.newestCause(log.Data); err != nil {
-			return err
-		}
+	if req.space.Tenant != tenancy.Operator { // its alerts are not in the catalogue
+		detail.Unknown = names.Unknown(sub.Events)
+	}
+	if detail.Recent, err = req.deliveryTable(log.Data, []subscriptionRow{sub}); err != nil {
+		return err
+	}
+	if detail.Cause, err = req.newestCause(sub); err != nil {
+		return err
 	}
 	return req.render("subscription", sub.Name(), detail)
 }
 
-// newestCause returns the last error of the first delivery that has one, or nil.
-func (req *request) newestCause(log []delivery.Delivery) (*delivery.AttemptError, error) {
-	i := slices.IndexFunc(log, func(d delivery.Delivery) bool { return d.AttemptCount > 0 && d.Status != delivery.Succeeded })
-	if i < 0 {
+// newestCause returns the last error of a troubled subscription's newest delivery that has one, or nil.
+func (req *request) newestCause(sub subscriptionRow) (*delivery.AttemptError, error) {
+	if !sub.Troubled() {
 		return nil, nil
 	}
-	d, err := req.Delivery.Delivery(req.ctx, req.space, log[i].ID)
+	filter := delivery.Filter{WebhookID: sub.ID}
+	if sub.Health != subscriptions.Failing { // otherwise its failures may all be final
+		filter.Status = delivery.Retrying
+	}
+	log, err := req.Delivery.Deliveries(req.ctx, req.space, filter, page.Request{Limit: page.MaxLimit}) // many may wait untried
+	i := slices.IndexFunc(log.Data, func(d delivery.Delivery) bool { return d.AttemptCount > 0 && d.Status != delivery.Succeeded })
+	if i < 0 {
+		return nil, err
+	}
+	d, err := req.Delivery.Delivery(req.ctx, req.space, log.Data[i].ID)
 	if fault.Is(err, fault.NotFound) || err == nil && len(d.Attempts) == 0 {
 		return nil, nil // it was erased a moment ago
 	} else if err != nil {
@@ -119,24 +138,12 @@ func (req *request) endOverlap() error {
 	return req.redirectWith(subscriptionPath(req.id()), flash{Text: "Only the newest secret signs from now on."})
 }
 
-func (req *request) replay() error {
-	initial := url.Values{
-		"since":    {clock.Now().UTC().Add(-24 * time.Hour).Format(localMinutes)},
-		"statuses": {delivery.Failed, delivery.Skipped},
+func (req *request) revealSecret() error {
+	secret, err := req.Subscriptions.Secret(req.ctx, req.space, req.id())
+	if err != nil {
+		return err
 	}
-	return req.actOnSubscription("replay", "Replay deliveries", initial, func(sub subscriptionRow) error {
-		replay := delivery.Replay{Since: req.form.time("since"), Until: req.form.time("until"), Statuses: req.form.values["statuses"]}
-		if replay.Statuses == nil {
-			req.form.refuse(fault.Invalid("statuses", "choose at least one"))
-		}
-		if err := req.form.err(); err != nil {
-			return err
-		}
-		if _, err := req.Delivery.Replay(req.ctx, req.space, sub.ID, replay); err != nil {
-			return err
-		}
-		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Replay started for events since", At: replay.Since})
-	})
+	return req.redirectWith(subscriptionPath(req.id()), flash{Secret: secret})
 }
 
 func (req *request) deleteSubscription() error {
@@ -162,4 +169,38 @@ func (req *request) sendTest() error {
 		return err
 	}
 	return req.redirect(deliveryPath(d.ID))
+}
+
+type examplePage struct {
+	subscriptionRow
+	// Types has those that the subscription takes first.
+	Types []choice
+}
+
+func (req *request) sendExample() error {
+	sub, err := req.subscription()
+	if err = cmp.Or(err, req.caller.RequireExamples()); err != nil {
+		return err
+	}
+	return req.submit(func() error {
+		d, err := req.Delivery.SendExample(req.ctx, req.space, sub.ID, req.form.text("event"))
+		if err != nil {
+			return err
+		}
+		return req.redirect(deliveryPath(d.ID))
+	}, func() error {
+		names, err := req.Catalogue.Names(req.ctx)
+		if err != nil {
+			return err
+		}
+		var taken, others []choice
+		for _, name := range names.WithExample {
+			if slices.ContainsFunc(sub.Events, func(pattern string) bool { return eventname.Matches(pattern, name) }) {
+				taken = append(taken, choice{name, name})
+			} else {
+				others = append(others, choice{name, name + " (not subscribed)"})
+			}
+		}
+		return req.render("example", "Send an example", examplePage{sub, append(taken, others...)})
+	})
 }

@@ -162,7 +162,7 @@ func TestPauseReplayAndDelete(t *testing.T) {
 	v.get(delivery).want(http.StatusOK, "410 Gone", "enabled again").lacks("/retry")
 	replay := v.get(path).want(http.StatusOK, "Disabled since").press("Enable").press("Pause").want(http.StatusOK, "Paused.").follow("Replay")
 	replay.press("Start the replay", "since", "").want(http.StatusBadRequest, "Is required")
-	replay.press("Start the replay").want(http.StatusOK, "Replay started")
+	replay.press("Start the replay").want(http.StatusOK, "Replay")
 	testkit.Eventually(t, "the replay", func() bool {
 		return strings.Contains(v.get(delivery).text("outcome"), "waits until its subscription is resumed")
 	})

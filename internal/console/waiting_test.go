@@ -28,7 +28,7 @@ func TestASubscriptionsPageSaysWhyItsBacklogWaits(t *testing.T) {
 		{`queue SET next_attempt_at = '2101-01-01Z'`, "an earlier one has not finished." + due, "in order"},
 		{`lanes SET state = '{"limit":"max_in_flight"}'`, "the limit on requests at once", "request limit"},
 		{`lanes SET state = '{"limit":"rate_limit","probe_at":"2101-01-01T00:00:00Z"}'`, "the limit on requests a second", "rate limit"},
-		{`subscriptions SET health = 'failing'`, "until the endpoint accepts one." + due, "2failing"},
+		{`subscriptions SET health = 'failing'`, "until the endpoint accepts one." + due, "2 retrying"},
 		{`lanes SET state = '{"held_until":"2101-01-01T00:00:00Z"}'`, "with Retry-After." + due, "asked to wait"},
 		{`subscriptions SET status = 'paused'`, "when it is resumed", "2paused"},
 		{`tenants SET status = 'suspended' WHERE id = 'acme'`, "the tenant is suspended", "2suspended"},

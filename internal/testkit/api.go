@@ -107,11 +107,11 @@ func (a API) Want(t testing.TB, status int, method, path string, body any) Reply
 
 // NewTenant uses an operator's key to create a tenant without rate limits, and returns a caller
 // that holds a key of that tenant with every scope.
-func (a API) NewTenant(t testing.TB, id string) API {
+func (a API) NewTenant(t testing.TB, id string, moreScopes ...string) API {
 	t.Helper()
 	a.Want(t, http.StatusCreated, "PUT", "/v1/tenants/"+id, Object{"plan": "enterprise"})
 	key := a.With("X-Tenant", id).Want(t, http.StatusCreated, "POST", "/v1/keys",
-		Object{"name": "test", "scopes": []string{"webhooks:write", "events:write", "keys:write", "logs:read"}})
+		Object{"name": "test", "scopes": append(moreScopes, "webhooks:write", "events:write", "keys:write", "logs:read")})
 	return a.WithKey(key.Text("key"))
 }
 

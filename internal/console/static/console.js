@@ -65,7 +65,7 @@ function refresh() {
 function replace(fresh) {
   const old = document.getElementById(fresh.id);
   const selection = getSelection();
-  const inUse = pressing || old?.querySelector("form[aria-busy]") || (!selection.isCollapsed && old?.contains(selection.anchorNode));
+  const inUse = pressing || old?.querySelector("form[aria-busy], .select :checked") || (!selection.isCollapsed && old?.contains(selection.anchorNode));
   if (!old || inUse || served.get(fresh.id) === fresh.outerHTML) return;
   served.set(fresh.id, fresh.outerHTML);
 
@@ -90,6 +90,7 @@ function closeMenus(except) {
 document.addEventListener("click", ({ target }) => {
   closeMenus(target);
   if (target.matches("[data-copy]")) copy(target);
+  if (target.matches("[data-select-all]")) all(".select input", target.form).forEach((box) => (box.checked = target.checked));
   if (target.matches("[data-live-switch]")) {
     live = !live;
     target.setAttribute("aria-pressed", live);
