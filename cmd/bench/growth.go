@@ -12,20 +12,12 @@ func (b *bench) growth(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		owner := l.tenants[0]
-		paths, err := n.plantRarities(ctx, owner)
-		if err != nil {
-			return err
-		}
 		var first float64
 		for _, size := range slices.Sorted(slices.Values(b.Stored)) {
 			if _, err := timeEvents(ctx, l, n.receiver, max(1, size-int(l.published.Load())), true); err != nil {
 				return err
 			}
 			heading("With %d stored deliveries", l.published.Load())
-			if err := n.timePages(ctx, owner, paths); err != nil {
-				return err
-			}
 			rates, err := n.ratesAtSize(ctx, l)
 			if err != nil {
 				return err

@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,outage,growth,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,outage,growth,search,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -38,6 +38,8 @@ type options struct {
 
 	LatencyFor     time.Duration `default:"20s" help:"How long a latency run publishes 50 events a second."`
 	Stored         []int         `default:"100000,1000000" help:"growth: the sizes of the log to measure at."`
+	LogSize        int           `default:"1000000" help:"search: deliveries in the log, a tenth of them pending."`
+	Searches       int           `default:"32" help:"search: searches at once."`
 	Subscriptions  int           `default:"10000" help:"idle, burst: how many subscriptions."`
 	IdleFor        time.Duration `default:"60s" help:"idle, burst: how long to watch."`
 	KeyBacklog     int           `default:"100000" help:"keyed: events waiting behind the failing key."`
@@ -64,9 +66,12 @@ type options struct {
 
 // Validate is called by kong.
 func (o *options) Validate() error {
-	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Subscriptions, o.KeyBacklog, o.Strikes, o.OutageHanging, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
+	counts := append([]int{o.Runs, o.Deliveries, o.Clients, o.Tenants, o.Searches, o.Subscriptions, o.KeyBacklog, o.Strikes, o.OutageHanging, o.Hanging, o.HostileTenants, o.Generated, o.FloodClients}, o.Stored...)
 	if slices.Min(counts) < 1 || min(o.LatencyFor, o.IdleFor, o.OutageFor, o.SoakFor, o.ProfileFor) < time.Second {
 		return fmt.Errorf("counts start at 1 and lengths of time at 1s")
+	}
+	if o.LogSize < smallestLog {
+		return fmt.Errorf("--log-size starts at %d", smallestLog)
 	}
 	if o.DatabaseAway < 0 || o.Files < 0 {
 		return fmt.Errorf("--database-away and --files cannot be negative")
@@ -93,6 +98,7 @@ var measures = []struct {
 	{"burst", false, (*bench).burst},
 	{"outage", false, (*bench).outage},
 	{"growth", false, (*bench).growth},
+	{"search", false, (*bench).search},
 	{"logic", false, (*bench).logicRates},
 	{"sql", false, (*bench).sqlLatency},
 	{"sql-cost", false, (*bench).sqlCost},
