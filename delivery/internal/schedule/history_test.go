@@ -176,7 +176,7 @@ func (s *sim) killNode() {
 
 func (s *sim) freezeNode() {
 	s.strike(func(n *node) {
-		n.thawAt = s.now.Add(oneOf[time.Duration](s, 1, 7, 8, 14)*time.Second + s.upTo(time.Second))
+		n.thawAt = s.now.Add(time.Duration(oneOf(s, 1, 7, 8, 14))*time.Second + s.upTo(time.Second))
 		s.log("node %d is frozen until %v", n.id, n.thawAt.Sub(dawn))
 	})
 }
@@ -184,7 +184,7 @@ func (s *sim) freezeNode() {
 // cutNodeOff parts a node from the database: silently, or so that its connections are closed.
 func (s *sim) cutNodeOff() {
 	s.strike(func(n *node) {
-		n.rejoinAt = s.now.Add(oneOf[time.Duration](s, 1, 3, 8, 14)*time.Second + s.upTo(time.Second))
+		n.rejoinAt = s.now.Add(time.Duration(oneOf(s, 1, 3, 8, 14))*time.Second + s.upTo(time.Second))
 		if s.log("node %d is cut off until %v", n.id, n.rejoinAt.Sub(dawn)); s.chance(0.5) {
 			n.later(0, n.loseWitness)
 		}
