@@ -90,7 +90,7 @@ func TestEverySearchFindsExactlyItsMatchesAtAnyPageSize(t *testing.T) {
 	none, count := pages(0, func(p page.Request) (page.Page[delivery.Delivery], error) {
 		return r.Deliveries(r.Ctx, r.Space, delivery.Filter{WebhookID: eu.ID, Tag: "all", Status: delivery.Failed}, p)
 	})
-	testkit.Equal(t, "matches, and pages of a search that spends its budget", fmt.Sprint(len(none), count), "0 2")
+	testkit.Equal(t, "matches, and pages of a search that spends its budget", fmt.Sprint(len(none), count), "0 3")
 	_, err := r.Deliveries(r.Ctx, r.Space, delivery.Filter{Text: "a\x00"}, page.Request{})
 	r.Refused(err, fault.InvalidRequest, "q")
 }

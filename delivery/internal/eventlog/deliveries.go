@@ -101,10 +101,7 @@ func (l *Log) deliveries(ctx context.Context, space tenancy.Space, f Filter, cur
 
 	var list []Delivery
 	reached, err := s.run(ctx, size, r.eventsBefore, func(events []ids.Long) (enough bool, err error) {
-		q := q.clone()
-		q.spans = true
-		q.And(`event_id = ANY (` + q.Args.Add(events) + `::uuid[])`)
-		more, err := r.read(ctx, q, size+1-len(list))
+		more, err := r.read(ctx, q.among(`event_id`, events), size+1-len(list))
 		list = append(list, more...)
 		return len(list) >= size, err
 	})
@@ -145,11 +142,17 @@ func (r *logReader) chooseRows(ctx context.Context, spaceID int64, status string
 }
 
 func (r *logReader) page(q *Query, limit int) db.Page {
-	newest := `ORDER BY event_id DESC, subscription_id DESC LIMIT ` + q.Args.Add(limit)
+	most := q.Args.Add(limit)
+	newest := `ORDER BY event_id DESC, subscription_id DESC LIMIT ` + most
 	if len(r.rows) == 1 {
 		return q.page(r.rows[0] + q.where() + newest)
 	}
-	return q.page(`(` + r.rows[0] + q.where() + newest + `) UNION ALL (` + r.rows[1] + q.where() + newest + `) ` + newest)
+	// The queue has no index for most filters, so it is read only as far back as the page can reach.
+	return q.page(`
+		WITH finished AS (` + finishedRows + q.where() + newest + `)
+		(` + pendingRows + q.where() + `AND event_id >= coalesce(
+			(SELECT event_id FROM finished OFFSET ` + most + ` - 1), '00000000-0000-0000-0000-000000000000') ` + newest + `)
+		UNION ALL TABLE finished ` + newest)
 }
 
 // read takes the reader's query or a narrower one.

@@ -3,7 +3,6 @@ package eventlog
 import (
 	"context"
 	"encoding/json"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -94,8 +93,7 @@ func (l *Log) Events(ctx context.Context, space tenancy.Space, f EventFilter, p 
 		if found, reached, err = l.searchEvents(ctx, s, q, size); err != nil {
 			return page.Page[Event]{}, err
 		}
-		q.spans = true
-		q.And(`id = ANY (` + q.Args.Add(found) + `::uuid[])`)
+		q = q.among(`id`, found)
 	}
 	events, more, err := l.readEvents(ctx, q, `id DESC`, size)
 	switch {
@@ -110,18 +108,18 @@ func (l *Log) Events(ctx context.Context, space tenancy.Space, f EventFilter, p 
 // searchEvents returns the events that the search finds and q selects: a page of them or more, unless
 // the search ends before.
 func (l *Log) searchEvents(ctx context.Context, s *search, q *Query, size int) (found []ids.Long, reached *ids.Long, err error) {
-	read := func(condition string, value any, limit int) ([]ids.Long, error) {
-		q := q.clone()
-		q.And(strings.Replace(condition, "?", q.Args.Add(value), 1))
-		newest := q.page(`SELECT id FROM sealpost.events` + q.where() + `ORDER BY id DESC LIMIT ` + q.Args.Add(limit))
-		return db.ReadPage(ctx, l.db, newest, scanID, q.Args...)
+	newest := func(q *Query, limit int) ([]ids.Long, error) {
+		p := q.page(`SELECT id FROM sealpost.events` + q.where() + `ORDER BY id DESC LIMIT ` + q.Args.Add(limit))
+		return db.ReadPage(ctx, l.db, p, scanID, q.Args...)
 	}
 	reached, err = s.run(ctx, size,
 		func(_ context.Context, before ids.Long, limit int) ([]ids.Long, error) {
-			return read(`id < ?`, before, limit)
+			q := q.clone()
+			q.And(`id < ` + q.Args.Add(before))
+			return newest(q, limit)
 		},
 		func(events []ids.Long) (enough bool, err error) {
-			events, err = read(`id = ANY (?::uuid[])`, events, size+1)
+			events, err = newest(q.among(`id`, events), size+1)
 			found = append(found, events...)
 			return len(found) >= size, err
 		})

@@ -93,6 +93,18 @@ func (q *Query) named(column, pattern string) {
 	}
 }
 
+// among returns a copy that keeps the rows of these events, which are in descending order. Their range
+// is given too, so that no plan walks the rest of the log.
+func (q *Query) among(column string, events []ids.Long) *Query {
+	q = q.clone()
+	q.spans = true
+	q.And(column + ` = ANY (` + q.Args.Add(events) + `::uuid[])`)
+	if len(events) > 0 {
+		q.And(column + ` BETWEEN ` + q.Args.Add(events[len(events)-1]) + ` AND ` + q.Args.Add(events[0]))
+	}
+	return q
+}
+
 // during keeps the rows whose event id is from since on and before until. A zero time is no bound.
 func (q *Query) during(column string, since, until time.Time) {
 	if !since.IsZero() {

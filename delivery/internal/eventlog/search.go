@@ -23,7 +23,7 @@ const (
 	// many events, or until it has so many bytes of their data.
 	textTime, textStep, textStepBytes = 300 * time.Millisecond, 400, 1 << 20
 	// Any other starts with a page's worth of events, and then takes a few larger steps.
-	indexSteps, indexStep = 3, 1000
+	indexSteps, indexStep = 2, 1000
 
 	maxSearchText, maxKeyFilter = 500, 255
 )
@@ -154,6 +154,8 @@ func (s *search) sift(ctx context.Context, candidates []ids.Long) (found []ids.L
 	bytes, cut := 0, false
 	if s.text != nil {
 		bytes = textStepBytes
+	} else if one := cmp.Or(s.tag, s.account, s.key); one == s.tag+s.account+s.key { // its index has settled it
+		return candidates, candidates[len(candidates)-1], nil
 	}
 	var id ids.Long
 	var labels, data pgtype.DriverBytes

@@ -78,7 +78,8 @@ const statsSQL = `
 	waiting AS (
 		SELECT subscription_id, date_bin($5::int * interval '1 second', created_at, 'epoch') AS period, count(*), min(created_at) AS oldest,
 			count(*) FILTER (WHERE ` + failedBefore + `) AS failed
-		FROM sealpost.queue d WHERE space_id = $1 AND ($3 = 0 OR subscription_id = $3)
+		FROM sealpost.queue d WHERE space_id = $1
+			AND ($3 = 0 OR subscription_id = $3 AND (next_attempt_at IS NULL OR next_attempt_at IS NOT NULL)) -- each half has an index
 			AND ($2 IS NULL OR subscription_id <> ALL ((SELECT narrowed FROM chosen)::bigint[])
 				OR created_at > (SELECT max(narrowed_at) + interval '1 hour' FROM visible) OR ` + ownEvent + `)
 		GROUP BY 1, 2),
