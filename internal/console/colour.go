@@ -25,11 +25,13 @@ type scheme struct {
 	hardest Colour
 	// text is the direction in which contrast grows.
 	text Colour
+	// contrast is what the accent must reach as text. In dark the least that is allowed would look dimmer than muted text.
+	contrast float64
 }
 
 var (
-	light = scheme{surface: white, hardest: Colour{0xec, 0xee, 0xf2}, text: black}
-	dark  = scheme{surface: Colour{0x16, 0x1a, 0x22}, hardest: Colour{0x24, 0x2a, 0x35}, text: white}
+	light = scheme{surface: white, hardest: Colour{0xec, 0xee, 0xf2}, text: black, contrast: minContrast}
+	dark  = scheme{surface: Colour{0x16, 0x1a, 0x22}, hardest: Colour{0x24, 0x2a, 0x35}, text: white, contrast: 6.5}
 )
 
 // ParseColour reads #rrggbb. The # may be left out, as shells and YAML take it for the start of a comment.
@@ -63,14 +65,19 @@ func (c Colour) ink() Colour {
 	return black
 }
 
-// soft returns a faint wash of the accent.
-func (s scheme) soft(accent Colour) Colour { return s.surface.mix(accent, 0.1) }
+// soft returns a faint wash of the accent, which shows even if that is the surface's own colour.
+func (s scheme) soft(accent Colour) Colour { return s.surface.mix(s.against(s.hardest, accent), 0.1) }
 
-// readable darkens or lightens the accent just enough for it to serve as text.
+// readable returns the accent as it can serve for text on any of the scheme's backgrounds.
 func (s scheme) readable(accent Colour) Colour {
+	return s.against(s.soft(accent), s.against(s.hardest, accent))
+}
+
+// against darkens or lightens c just enough to be read on the background.
+func (s scheme) against(background, c Colour) Colour {
 	for share := 0.0; share < 1; share += 0.02 {
-		if c := accent.mix(s.text, share); min(contrast(c, s.hardest), contrast(c, s.soft(accent))) >= minContrast {
-			return c
+		if mixed := c.mix(s.text, share); contrast(mixed, background) >= s.contrast {
+			return mixed
 		}
 	}
 	return s.text

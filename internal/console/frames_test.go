@@ -54,6 +54,11 @@ func TestAFrameTakesNoOtherSessionAndNoForgery(t *testing.T) {
 	v, link := s.stranger(), s.linkWith(object{"embed": true, "scopes": everyScope})
 	s.stranger().get(link).want(http.StatusOK).framableBy(appOrigin)
 	s.stranger().do("POST", link, nil, "Sec-Fetch-Site", "cross-site").want(http.StatusForbidden)
+	for _, next := range []string{strings.TrimPrefix(link, s.URL), "/console/frame/" + strings.Repeat("0", 24) + strings.TrimPrefix(link, s.URL+"/console")} {
+		if d := s.stranger().get("/console").press("Sign in", "key", s.api.Key, "next", next); d.path() != "/console" {
+			t.Errorf("signing in led to someone else's link: %s", d.path())
+		}
+	}
 	s.stranger().do("POST", link, url.Values{"probe": {"1"}}).want(http.StatusOK, "Open in a new tab")
 	home := v.get(link).press("Open the console").want(http.StatusOK, "Overview")
 	frame := home.path()

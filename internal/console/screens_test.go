@@ -113,7 +113,7 @@ func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	}
 
 	look("sign-in", "/sign-in")
-	link := s.link(append(everyScope, "webhook-secrets:read")...)
+	link := s.linkWith(object{"scopes": append(everyScope, "webhook-secrets:read"), "user": "user_42", "return_url": appOrigin})
 	b.open(link)
 	b.look("link")
 	b.activate("main button")

@@ -47,6 +47,10 @@ func (req *request) next() string {
 	if err != nil || u.Scheme != "" || u.Host != "" || strings.Contains(u.Path, `\`) || !strings.HasPrefix(path.Clean(u.Path), root+"/") {
 		return root
 	}
+	// An embedded link opens by itself for a visitor who comes from our own page, as this redirect does.
+	if strings.HasPrefix(path.Clean(u.Path), root+"/enter/") || strings.HasPrefix(path.Clean(u.Path), access.FramesPath) {
+		return root
+	}
 	// RawPath keeps a slash within a tenant's id escaped.
 	return (&url.URL{Path: path.Clean(u.Path), RawPath: path.Clean(u.EscapedPath()), RawQuery: u.RawQuery}).String()
 }
