@@ -8,7 +8,7 @@ const js = require("@eslint/js");
 const globals = require("globals");
 const typescript = require("typescript-eslint");
 
-const browserFiles = ["internal/console/static/**"];
+const browserFiles = ["internal/console/static/**", "examples/saas/static/**"];
 
 export default defineConfig(
   globalIgnores(["**/dist/", "**/.venv/"]),

@@ -199,9 +199,9 @@ func (b *tab) keys(selector, keys string) {
 // activate presses Enter on a link or button, and waits for the page that it leads to.
 func (b *tab) activate(selector string) {
 	b.t.Helper()
-	b.until(`window.left = true`)
+	b.until(`window.aboutToLeave = true`)
 	b.keys(selector, "\r")
-	b.until(`!window.left`)
+	b.until(`!window.aboutToLeave`)
 }
 
 func (b *tab) enter(link string) {
