@@ -54,6 +54,27 @@ func TestOneSlowRequestHoldsUpNothing(t *testing.T) {
 	testkit.Equal(t, "attempts of the slow one", r.Await(sub, delivery.Pending, 1)[0].AttemptCount, 0)
 }
 
+func TestALockedDeliveryKeepsNoOtherOutOfTheLog(t *testing.T) {
+	r := rig.New(t)
+	release := make(chan struct{})
+	receiver, locked := r.Receiver(testkit.Hold(release), `"events":["locked"]`)
+	_, other := r.Receiver(nil, `"events":["other"],"ordered":true`)
+	r.PublishJSON("locked", `0`)
+	receiver.Wait(t, 1)
+	tx := testkit.Must(r.App().Begin(r.Ctx))
+	testkit.Must(tx.Exec(r.Ctx, `SELECT FROM sealpost.queue FOR UPDATE`))
+	close(release)
+	testkit.Eventually(t, "the result to wait", func() bool {
+		return r.Count(`SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid'`) > 0
+	})
+	r.PublishJSON("other", `1`)
+	r.PublishJSON("other", `2`)
+	r.Await(other, delivery.Succeeded, 2)
+	r.OK(tx.Rollback(r.Ctx))
+	r.Await(locked, delivery.Succeeded, 1)
+	testkit.Equal(t, "requests", receiver.Count(), 1)
+}
+
 func TestHangingReceiversLeaveSocketsAndWorkersForAHealthyOne(t *testing.T) {
 	r := rig.New(t, func(c *delivery.Config) { c.MaxSockets = 16 })
 	hanging := testkit.NewReceiver(t, testkit.Hang)

@@ -14,6 +14,7 @@ import (
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/hostile"
 	"github.com/sealpost/sealpost/internal/testkit/rig"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -144,4 +145,40 @@ func TestTheLogHasEachRequestsHeadersWithoutItsSecrets(t *testing.T) {
 		slices.Sort(differ)
 		testkit.Equal(t, "masked, and not logged", fmt.Sprint(differ, slices.Collect(maps.Keys(sent))), "["+masked+"] []")
 	}
+}
+
+func TestAReplayOfMissingEventsGetsPastThoseThatStopTheFilter(t *testing.T) {
+	r := rig.New(t)
+	for _, data := range []string{`[1,1]`, `[1,1]`, `[1,1]`, `[1]`} {
+		r.PublishJSON("a", data)
+	}
+	_, sub := r.Receiver(nil, `"filter":"event != 'a' || size(data) == 1 || `+hostile.Endless+`"`)
+	testkit.Equal(t, "requeued", replayAll(r, sub, "missing"), 1)
+}
+
+func TestCancellingAlsoStopsAReplay(t *testing.T) {
+	r := rig.New(t, rig.NoWorker)
+	_, sub := r.Receiver(nil, `"status":"disabled"`)
+	r.PublishMany(3)
+	until := rig.NextMillisecond(t)
+	r.PublishMany(2)
+	r.Change(sub, `"status":"paused"`)
+	for _, end := range []time.Time{until, {}} {
+		testkit.Must(r.Replay(r.Ctx, r.Space, sub.ID, delivery.Replay{Since: time.Unix(1, 0), Until: end}))
+	}
+	testkit.Must(r.Cancel(r.Ctx, r.Space, sub.ID, until))
+	r.Peer()
+	testkit.Eventually(t, "the replays to end", func() bool { return r.Rows("replays") == 0 })
+	testkit.Equal(t, "pending", r.Rows("queue"), 2)
+}
+
+func TestWhatALostAccountLeftIsNotCountedAsUndelivered(t *testing.T) {
+	r := rig.New(t, rig.NoWorker)
+	_, sub := r.Receiver(nil, `"status":"disabled","accounts":["eu","us"]`)
+	for _, account := range []string{"eu", "us"} {
+		testkit.Must(r.Publish(r.Ctx, r.Space, delivery.Draft{Event: "a", Data: []byte(`1`), Account: &account}))
+	}
+	r.Change(sub, `"accounts":["eu"]`)
+	left, _, err := r.Undelivered(r.Ctx, r.Space, sub.ID, time.Time{}, time.Time{}, 10)
+	testkit.Equal(t, "skipped", testkit.Must(left, err).Skipped, 1)
 }

@@ -152,3 +152,18 @@ func TestAPercentileStaysAmongTheRealValues(t *testing.T) {
 		r.OK(keeper(r).FoldStats(r.Ctx))
 	}
 }
+
+func TestACursorNamesNoEventOfAnotherAccount(t *testing.T) {
+	r := rig.New(t, rig.NoWorker)
+	theirs := slices.Repeat([]delivery.Draft{{Event: "a", Data: []byte(`1`), Account: new("us"), Tags: []string{"vip"}}}, 750)
+	for range 3 {
+		testkit.Must(r.PublishBatch(r.Ctx, r.Space, theirs))
+	}
+	testkit.Must(r.Publish(r.Ctx, r.Space, delivery.Draft{Event: "a", Data: []byte(`1`), Account: new("eu"), Tags: []string{"vip"}}))
+	for filter, want := range map[delivery.EventFilter]int{{Tag: "vip"}: 1, {Account: "us"}: 0, {Tag: "vip", Text: "2"}: 0} {
+		found := testkit.Must(r.Events(r.Ctx, r.LimitedTo("eu").Space, filter, page.Request{Limit: 1}))
+		if len(found.Data) != want || found.NextCursor != nil {
+			t.Errorf("%+v: %d events, and a cursor: %v", filter, len(found.Data), found.NextCursor != nil)
+		}
+	}
+}

@@ -10,6 +10,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"html/template"
 	"log/slog"
 	"net/http"
@@ -58,12 +59,16 @@ type Handler struct {
 	assets *assets
 	// pages holds the templates, which are parsed when the first is needed.
 	pages func() map[string]*template.Template
+	// closing ends when the node shuts down.
+	closing  context.Context
+	shutDown context.CancelFunc
 }
 
 // New returns the console.
 func New(cfg Config) *Handler {
 	cfg.Brand, cfg.Logger = cmp.Or(cfg.Brand, "Ariftly"), cmp.Or(cfg.Logger, slog.Default())
 	h := &Handler{cfg: cfg, mux: http.NewServeMux(), limit: tenantLimit{underWay: map[string]int{}}}
+	h.closing, h.shutDown = context.WithCancel(context.Background())
 	h.assets = newAssets(cfg.Look)
 	h.pages = sync.OnceValue(func() map[string]*template.Template { return parsePages(h.assets) })
 	for _, rt := range slices.Concat(routes, sessionRoutes) {
@@ -75,6 +80,9 @@ func New(cfg Config) *Handler {
 	h.mux.Handle(root+"/", missing)
 	return h
 }
+
+// Shutdown breaks off the exports that are under way.
+func (h *Handler) Shutdown() { h.shutDown() }
 
 // ServeHTTP implements http.Handler.
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {

@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net/url"
 	"slices"
@@ -126,6 +127,7 @@ func (req *request) exportLog() error {
 	}
 	ctx, stop := req.Access.Watch(req.ctx, req.caller)
 	defer stop()
+	defer context.AfterFunc(req.closing, stop)()
 	file := export.File{Format: req.form.text("format"), Marked: true}
 	if err = file.Serve(ctx, req.w, req.Delivery, req.space, filter); err != nil && file.Begun {
 		if ctx.Err() == nil {

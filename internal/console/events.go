@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"net/url"
 	"strings"
 
 	"github.com/sealpost/sealpost/delivery"
@@ -35,6 +36,8 @@ func (req *request) eventsPage() error {
 	text := req.form.searched()
 	if id, ok := ids.ParseEvent(strings.ToLower(text)); ok {
 		return req.redirect(root + "/events/" + ids.Event(id))
+	} else if id := strings.ToLower(text); sealpostID.MatchString(id) && !strings.HasPrefix(id, "evt_") && req.caller.Can(access.WebhooksRead) {
+		return req.redirect(withQuery(root+"/deliveries", url.Values{"q": {id}}))
 	}
 	filter, s, err := req.eventFilter(text, func(alone delivery.EventFilter) (bool, error) {
 		return anyIn(req.Delivery.Events(req.ctx, req.space, alone, page.Request{Limit: 1}))

@@ -70,6 +70,8 @@ func (req *request) startReplay(sub subscriptionRow, replay delivery.Replay) err
 		req.form.refuse(fault.Invalid("statuses", "choose at least one"))
 	case replay.Since.IsZero():
 		req.form.refuse(fault.Invalid("since", "is required"))
+	case !replay.Until.IsZero() && replay.Until.Before(replay.Since): // before the subscription is enabled
+		req.form.refuse(fault.Invalid("until", "is before the start"))
 	case replay.NeedsEvents():
 		if err := req.caller.Require(access.EventsRead); err != nil {
 			return err

@@ -28,6 +28,8 @@ func TestOneBoxFindsAnOrderByWhateverIsAtHand(t *testing.T) {
 		v.get("/console/"+list+"?q=eu-7").want(http.StatusOK, "These have the account").follow("in names and data").want(http.StatusOK, order, other)
 		v.get("/console/"+list+"?q=1235").want(http.StatusOK, "No "+list+" match")
 	}
+	delivery := s.api.Do(t, "GET", "/v1/deliveries", nil).Text("data.0.id")
+	testkit.Equal(t, "a delivery's id among the events", v.get("/console/events?q="+delivery).path(), "/console/deliveries/"+delivery)
 	v.get("/console/deliveries?q=1234").follow("CSV").want(http.StatusOK, order).lacks(other)
 }
 

@@ -34,6 +34,8 @@ type request struct {
 	w     http.ResponseWriter
 	r     *http.Request
 	ctx   context.Context
+	// closing ends when the node shuts down.
+	closing context.Context
 	// caller is nil on a public page, and space is zero on a route for any tenant.
 	caller *access.Caller
 	space  tenancy.Space
@@ -52,7 +54,7 @@ func (h *Handler) handler(rt route) http.Handler {
 		ctx, cancel := context.WithTimeout(r.Context(), cmp.Or(rt.timeout, defaultTimeout))
 		defer cancel()
 		req := &request{
-			Config: h.cfg, pages: h.pages, mount: h.mountOf(r), w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK,
+			Config: h.cfg, pages: h.pages, closing: h.closing, mount: h.mountOf(r), w: w, r: r, ctx: ctx, form: newForm(r.URL.Query()), status: http.StatusOK,
 		}
 		if err := req.run(rt, &h.limit); err != nil {
 			req.fail(err)

@@ -44,6 +44,7 @@ func (f *File) Serve(ctx context.Context, w http.ResponseWriter, log *delivery.S
 		return fault.Invalid("format", "must be one of: csv, jsonl")
 	}
 	control := http.NewResponseController(w)
+	spoil := func() { _ = control.SetWriteDeadline(time.Now().Add(-time.Second)) }
 	var part bytes.Buffer
 	err := log.Export(ctx, space, filter, func(rows []delivery.Row) error {
 		if part.Reset(); !f.Begun {
@@ -56,13 +57,14 @@ func (f *File) Serve(ctx context.Context, w http.ResponseWriter, log *delivery.S
 			writeJSONLines(&part, rows)
 		}
 		_ = control.SetWriteDeadline(time.Now().Add(partTime))
+		defer context.AfterFunc(ctx, spoil)() // the client may have stopped reading
 		if _, err := w.Write(part.Bytes()); err != nil {
 			return err
 		}
 		return control.Flush()
 	})
 	if err != nil && f.Begun {
-		_ = control.SetWriteDeadline(time.Now().Add(-time.Second))
+		spoil()
 	}
 	return err
 }

@@ -131,10 +131,12 @@ func (n *Node) handler() http.Handler {
 		Ready: n.DB.Ready, Version: n.cfg.Version, Brand: n.cfg.Delivery.Brand, CORSOrigins: n.cfg.CORSOrigins,
 		Product: n.cfg.Delivery.Product, Limits: n.cfg.Limits, Logger: n.log,
 	}
-	cfg.Console = console.New(console.Config{
+	pages := console.New(console.Config{
 		Access: n.Access, Subscriptions: cfg.Subscriptions, Delivery: n.Delivery, Catalogue: n.Catalogue,
 		Keyring: n.cfg.Keyring, Brand: cfg.Brand, Product: cfg.Product, Version: cfg.Version, Look: n.cfg.Look, Logger: n.log,
 	})
+	n.main.server.RegisterOnShutdown(pages.Shutdown)
+	cfg.Console = pages
 	cfg.Limits.Data, cfg.Limits.BatchEvents = n.cfg.Delivery.MaxDataBytes, n.cfg.Delivery.MaxBatchEvents
 	if n.metrics != nil {
 		cfg.Observe = n.metrics.ObserveRequest

@@ -72,6 +72,13 @@ func DeliveriesIn(space tenancy.Space) *Query {
 	return &q
 }
 
+// StillWantedBy leaves out a subscription's deliveries of the accounts that it has lost.
+func (q *Query) StillWantedBy(subscription int64) {
+	// The first half is settled once, and spares a subscription without accounts the call for each row.
+	q.And(`((SELECT accounts IS NULL FROM sealpost.subscriptions WHERE id = ` + q.Args.Add(subscription) + `)
+		OR NOT sealpost.outside_accounts(subscription_id, event_id))`)
+}
+
 // named keeps the rows whose column matches an event name or pattern.
 func (q *Query) named(column, pattern string) {
 	pattern = eventname.Fold(strings.TrimSpace(pattern))

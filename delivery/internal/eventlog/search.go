@@ -76,8 +76,12 @@ func scanID(row pgx.CollectableRow) (id ids.Long, err error) {
 	return id, err
 }
 
-// byIndex is the source of an indexed search.
+// byIndex is the source of an indexed search. It passes over the events that the caller may not see, because
+// the last one that it returns may become a cursor.
 func (s *search) byIndex(ctx context.Context, before ids.Long, limit int) ([]ids.Long, error) {
+	if s.account != "" && !s.space.Permits([]string{s.account}) {
+		return nil, nil
+	}
 	from, value := `SELECT id AS event_id, space_id FROM sealpost.events WHERE account = $2`, s.account
 	if s.key != "" {
 		from, value = `SELECT event_id, space_id FROM sealpost.idempotency_keys WHERE key = $2`, s.key
@@ -85,8 +89,10 @@ func (s *search) byIndex(ctx context.Context, before ids.Long, limit int) ([]ids
 		from, value = `SELECT event_id, space_id FROM sealpost.event_tags WHERE tag = $2`, s.tag
 	}
 	return db.ReadPage(ctx, s.log.db, db.Page{MaySort: s.key != "", SQL: `
-		SELECT event_id FROM (` + from + `) indexed WHERE space_id = $1 AND event_id >= $3 AND event_id < $4 ORDER BY event_id DESC LIMIT $5`},
-		scanID, s.space.ID, value, s.since, before, limit)
+		SELECT event_id FROM (` + from + `) indexed WHERE space_id = $1 AND event_id >= $3 AND event_id < $4
+			AND ($6::text[] IS NULL OR (SELECT account = ANY ($6) FROM sealpost.events WHERE space_id = $1 AND id = indexed.event_id))
+		ORDER BY event_id DESC LIMIT $5`},
+		scanID, s.space.ID, value, s.since, before, limit, s.space.Accounts)
 }
 
 // run passes the events that it finds to take, newest first and some at a time, until take has enough or

@@ -29,6 +29,8 @@ func (l *Log) Undelivered(ctx context.Context, space tenancy.Space, id string, s
 			// Only a delivery with at least one attempt can be a test.
 			q.And(`status = ` + q.Args.Add(status) + ` AND (attempt_count = 0 OR
 				NOT (SELECT is_test FROM sealpost.events WHERE space_id = d.space_id AND id = d.event_id))`)
+			number, _ := ids.ParseSubscription(id)
+			q.StillWantedBy(number)
 		}
 		counted := q.page(`
 			WITH found AS (SELECT event_id FROM sealpost.` + table + ` d` + q.where() + `ORDER BY event_id LIMIT ` + q.Args.Add(most) + `)

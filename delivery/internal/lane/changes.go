@@ -15,6 +15,19 @@ func Changed(ctx context.Context, q db.Querier, ids ...int64) error {
 	return err
 }
 
+// ChangedBetween is Changed for a change to nothing but the deliveries of the events with these numbers.
+// It spares a lane that is ordered by key from going through all its retries.
+func ChangedBetween(ctx context.Context, tx pgx.Tx, firstSeq, lastSeq int64, ids ...int64) error {
+	if err := Changed(ctx, tx, ids...); err != nil {
+		return err
+	}
+	_, err := tx.Exec(ctx, `
+		INSERT INTO sealpost.key_changes (subscription_id, version, from_seq, to_seq)
+		SELECT subscription_id, l.version, $2, $3 FROM sealpost.lanes l JOIN sealpost.key_cursors c USING (subscription_id)
+		WHERE subscription_id = ANY ($1) FOR KEY SHARE OF c SKIP LOCKED`, ids, firstSeq, lastSeq)
+	return err
+}
+
 // SubscriptionChanged gives a new subscription its lane, and makes a lane see a change.
 func SubscriptionChanged(ctx context.Context, tx pgx.Tx, id int64, stopped bool) error {
 	var version int64

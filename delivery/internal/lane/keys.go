@@ -28,7 +28,8 @@ var (
 			RETURNING true),
 		counted AS (SELECT count(*) = $2 AS more FROM gone),
 		rewound AS (
-			UPDATE sealpost.key_cursors SET new_through = 0, retries_through = 0, version = -1 WHERE subscription_id = $1 AND (TABLE counted)),
+			UPDATE sealpost.key_cursors SET new_through = 0, redo_to = 0, retries_through = NULL, turns_through = NULL
+			WHERE subscription_id = $1 AND (TABLE counted)),
 		removed AS (DELETE FROM sealpost.key_cursors WHERE subscription_id = $1 AND NOT (TABLE counted))
 		TABLE counted`}
 )

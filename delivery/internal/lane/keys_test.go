@@ -1,6 +1,7 @@
 package lane
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"testing"
@@ -45,6 +46,11 @@ func (k keyed) fetchKeys(mode schedule.Mode, limit int, busy map[int64]int64) (s
 	return seqs, last
 }
 
+func (k keyed) changedBetween(first, last int64) {
+	ctx := k.t.Context()
+	testkit.Must(0, k.cfg.DB.Tx(ctx, func(tx pgx.Tx) error { return ChangedBetween(ctx, tx, first, last, 1) }))
+}
+
 func (k keyed) numbers(sql string, args ...any) []int64 {
 	return testkit.Must(pgx.CollectRows(testkit.Must(k.cfg.DB.Query(k.t.Context(), sql, args...)), pgx.RowTo[int64]))
 }
@@ -59,14 +65,21 @@ const firstOfEachKey = `
 func TestAFetchByKeysFindsExactlyTheFirstOfEachFreeKey(t *testing.T) {
 	k := newKeyed(t)
 	rapid.Check(t, func(t *rapid.T) {
-		k.exec(`TRUNCATE sealpost.queue, sealpost.events, sealpost.key_queue, sealpost.key_cursors`)
+		k.exec(`TRUNCATE sealpost.queue, sealpost.events, sealpost.key_queue, sealpost.key_cursors, sealpost.key_changes`)
 		busy := map[int64]int64{}
-		changed := func(sql string, args ...any) {
-			k.exec(sql, args...)
-			k.exec(`UPDATE sealpost.lanes SET version = version + 1`)
-		}
 		anyEvent := func(t *rapid.T) int {
 			return rapid.IntRange(0, k.count(`SELECT count(*) FROM sealpost.events`)).Draw(t, "seq")
+		}
+		change := func(sql string) func(*rapid.T) {
+			return func(t *rapid.T) {
+				first := int64(anyEvent(t))
+				last := first + rapid.SampledFrom([]int64{0, 3, 2000}).Draw(t, "more")
+				if k.exec(sql, first, last); rapid.IntRange(0, 3).Draw(t, "told") == 0 {
+					k.exec(`UPDATE sealpost.lanes SET version = version + 1`)
+				} else {
+					k.changedBetween(first, last)
+				}
+			}
 		}
 		result := func(sql string) func(*rapid.T) {
 			return func(t *rapid.T) {
@@ -112,16 +125,12 @@ func TestAFetchByKeysFindsExactlyTheFirstOfEachFreeKey(t *testing.T) {
 			"fail unordered on a node of format 1": func(t *rapid.T) {
 				k.exec(`UPDATE sealpost.queue SET next_attempt_at = now() + interval '1 hour' WHERE seq = $1 AND next_attempt_at IS NULL`, anyEvent(t))
 			},
-			"retry by hand": func(t *rapid.T) {
-				changed(`INSERT INTO sealpost.queue (space_id, subscription_id, seq, event_id, created_at, event, next_attempt_at)
-					SELECT 1, 1, seq, id, now(), 'a', now() FROM sealpost.events WHERE seq BETWEEN $1 AND $1 + $2
-					ON CONFLICT (space_id, event_id, subscription_id) DO UPDATE SET next_attempt_at = now()`,
-					anyEvent(t), rapid.SampledFrom([]int{0, 3, 2000}).Draw(t, "more"))
-			},
+			"retry by hand": change(`INSERT INTO sealpost.queue (space_id, subscription_id, seq, event_id, created_at, event, next_attempt_at, urgent)
+				SELECT 1, 1, seq, id, now(), 'a', now(), seq = $1 FROM sealpost.events WHERE seq BETWEEN $1 AND $2
+				ON CONFLICT (space_id, event_id, subscription_id) DO UPDATE SET next_attempt_at = now()`),
 			"forget the keys": func(*rapid.T) { testkit.Must(0, ForgetKeys(k.t.Context(), k.cfg.DB)) }, // the row says unordered
-			"erase or skip": func(t *rapid.T) {
-				changed(`DELETE FROM sealpost.queue WHERE seq BETWEEN $1 AND $1 + $2`, anyEvent(t), rapid.SampledFrom([]int{0, 3, 2000}).Draw(t, "more"))
-			},
+			"erase or skip":   change(`DELETE FROM sealpost.queue WHERE seq BETWEEN $1 AND $2`),
+			"fetch a page":    func(*rapid.T) { k.fetch(schedule.Fetch{Lane: 1, Mode: schedule.FirstOfKeys, Limit: 1}) },
 		})
 		clear(busy)
 		check(t, schedule.FirstOfKeys, 1000)
@@ -151,4 +160,33 @@ func TestABlockedKeysBacklogIsNotReadAgain(t *testing.T) {
 	if len(got[0].got.Deliveries) != 3 || rowsRead < 3 || rowsRead > 100 {
 		t.Errorf("%d deliveries took %d rows to find", len(got[0].got.Deliveries), rowsRead)
 	}
+}
+
+func TestAChangeBesideManyWaitingKeysCostsOnlyItsOwnDeliveries(t *testing.T) {
+	k := newKeyed(t)
+	k.publish(3500, `n`)
+	k.publish(2, `CASE n WHEN 3501 THEN 3400 ELSE 3300 END`)
+	k.exec(`UPDATE sealpost.queue SET next_attempt_at = now() + interval '1 hour' WHERE seq <= 3500`)
+	busy := map[int64]int64{}
+	k.fetchKeys(schedule.FirstOfKeys, 1, busy)
+
+	k.exec(`DELETE FROM sealpost.queue WHERE seq = 3400`)
+	k.changedBetween(3400, 3400)
+	got := k.fetch(schedule.Fetch{Lane: 1, Mode: schedule.FirstOfKeys, Limit: 5})
+	if len(got.Deliveries) != 1 || got.Deliveries[0].Seq != 3501 || got.More {
+		t.Errorf("one fetch gave %+v", got)
+	}
+
+	// A change that does not say what it touched takes several pages, and is found too.
+	k.exec(`DELETE FROM sealpost.queue WHERE seq IN (3300, 3501); UPDATE sealpost.lanes SET version = version + 1`)
+	seqs, _ := k.fetchKeys(schedule.FirstOfKeys, 5, busy)
+	testkit.Equal(t, "the next", fmt.Sprint(seqs), "[3502]")
+}
+
+func TestAProbeByKeysTakesTheOneRetriedByHandAmongMany(t *testing.T) {
+	k := newKeyed(t)
+	k.publish(200, `n`)
+	k.exec(`UPDATE sealpost.queue SET next_attempt_at = now(), tries = 1, urgent = seq = 1`)
+	seqs, _ := k.fetchKeys(schedule.ProbeOfKeys, 1, map[int64]int64{})
+	testkit.Equal(t, "the probe", fmt.Sprint(seqs), "[1]")
 }

@@ -219,3 +219,17 @@ func TestWakeUpsAndSweepsPileUpNoJobs(t *testing.T) {
 		t.Errorf("jobs: %v", queues)
 	}
 }
+
+func TestALockedLaneKeepsNoOtherWithADeadNode(t *testing.T) {
+	d := withLanes(t, 50)
+	s := newStatements(t, d, 1)
+	s.exec(`UPDATE sealpost.lanes SET holder = 7, lease = subscription_id, wake_at = now() + interval '1 hour'; INSERT INTO sealpost.nodes (id) VALUES (7)`)
+	testkit.Equal(t, "lanes taken from a node with a row", handOn(t.Context(), d, 7), 0)
+	s.exec(`DELETE FROM sealpost.nodes`)
+	testkit.Must(0, d.Tx(t.Context(), func(tx pgx.Tx) error {
+		testkit.Must(tx.Exec(t.Context(), `UPDATE sealpost.lanes SET state = state WHERE subscription_id = 25`))
+		handOn(t.Context(), d, 7)
+		return nil
+	}))
+	testkit.Equal(t, "lanes still held", s.count(`SELECT count(*) FROM sealpost.lanes WHERE holder = 7`), 1)
+}

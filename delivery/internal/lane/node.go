@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 )
 
@@ -120,7 +121,7 @@ func (r *Runner) beat(beats int64) (peers []schedule.Peer, err error) {
 // takeOver removes a dead node, unless it has stirred or another node was quicker, and hands its lanes on.
 func (r *Runner) takeOver(dead schedule.Peer) {
 	tag, err := r.cfg.DB.Exec(r.ctx, `DELETE FROM sealpost.nodes WHERE id = $1 AND beats = $2`, dead.Node, dead.Beats)
-	if err == nil && tag.RowsAffected() > 0 {
+	if err != nil || tag.RowsAffected() > 0 { // it may have been removed although the answer was lost
 		if lanes := handOn(r.ctx, r.cfg.DB, dead.Node); lanes > 0 {
 			r.cfg.Logger.Info("a node has stopped answering; its lanes go to the others", "lanes", lanes)
 		}
@@ -135,25 +136,43 @@ func (r *Runner) leave(ctx context.Context) {
 	}
 }
 
+const endLeasesSQL = `
+	SELECT sealpost.enqueue_lanes(ARRAY(
+		SELECT subscription_id FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[]) AND holder = $2 FOR NO KEY UPDATE`
+
 var (
 	// A held lane always has a wake_at, and that index leaves out the many that are idle.
-	lanesOfNode = db.IndexQuery{SQL: `SELECT subscription_id FROM sealpost.lanes WHERE wake_at IS NOT NULL AND holder = $1 ORDER BY slow`}
-	// It waits for locks, because the row of a busy lane is nearly always locked by a publish.
-	endLeases = db.IndexQuery{LockTimeout: time.Second, SQL: `
-		SELECT sealpost.enqueue_lanes(ARRAY(
-			SELECT subscription_id FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[]) AND holder = $2 FOR NO KEY UPDATE))`}
+	lanesOfNode = db.IndexQuery{SQL: `
+		SELECT subscription_id FROM sealpost.lanes
+		WHERE wake_at IS NOT NULL AND holder = $1 AND NOT EXISTS (SELECT FROM sealpost.nodes WHERE id = $1) ORDER BY slow`}
+	endFreeLeases = db.IndexQuery{SQL: endLeasesSQL + ` SKIP LOCKED))`}
+	// The row of a busy lane is nearly always locked by a publish.
+	endLockedLease = db.IndexQuery{LockTimeout: 250 * time.Millisecond, SQL: endLeasesSQL + `))`}
 )
 
 // handOn gives a job to each lane of a node that has no row any more, healthy lanes first, and returns
-// how many there were. Whatever it misses, the sweep finds when the lease runs out.
-func handOn(ctx context.Context, d *db.DB, node int64) int {
-	lanes, _ := lanesOfNode.IDs(ctx, d, node)
-	for part := range slices.Chunk(lanes, leaseBatch) {
-		if err := endLeases.Run(ctx, d, nil, part, node); err != nil && db.State(err) != db.LockNotAvailable {
+// how many there were. Whatever it misses in a few rounds, the sweep finds when the lease runs out.
+func handOn(ctx context.Context, d *db.DB, node int64) (count int) {
+	const rounds = 6
+	for round := range rounds {
+		lanes, err := lanesOfNode.IDs(ctx, d, node)
+		if count = max(count, len(lanes)); err == nil && len(lanes) == 0 {
+			break
+		}
+		statement, size := endFreeLeases, leaseBatch
+		if round%2 == 1 { // one by one, so that a row that stays locked keeps no other back
+			statement, size = endLockedLease, 1
+		}
+		for part := range slices.Chunk(lanes, size) {
+			if err = statement.Run(ctx, d, nil, part, node); err != nil && db.State(err) != db.LockNotAvailable {
+				break
+			}
+		}
+		if err != nil && !clock.Sleep(ctx, rewriteAfter) {
 			break
 		}
 	}
-	return len(lanes)
+	return count
 }
 
 // ForgetNodes lets the next sweep end every lease. No node that sends may be alive.

@@ -21,6 +21,8 @@ const (
 	gatherFor = 25 * time.Millisecond
 	// rewriteAfter is its pause during an outage of the database.
 	rewriteAfter = 300 * time.Millisecond
+	// lockPatience is how long all results wait for the row of one, before that one is set aside.
+	lockPatience = 50 * time.Millisecond
 )
 
 // logged is what logging an attempt has found out.
@@ -36,12 +38,16 @@ type recorder struct {
 	results group.Group[*work]
 	// timeouts logs the slow failures. They come in bursts, which must not delay the other results.
 	timeouts group.Group[*work]
-	flush    chan struct{}
+	// blocked logs those whose deliveries are locked, as by a cancellation, however long that takes.
+	blocked group.Group[*work]
+	flush   chan struct{}
 }
 
 func newRecorder(r *Runner) *recorder {
 	rec := &recorder{r: r, flush: make(chan struct{}, 1)}
-	record := shared(r, rec.writeThroughOutage, rec.recorded)
+	rec.blocked.Limit = gentleBatch
+	rec.blocked.Run = shared(r, func(batch []*work) error { return rec.writeThroughOutage(batch, 0) }, rec.recorded)
+	record := shared(r, rec.writeUnlessLocked, rec.recordedUnlessLocked)
 	rec.timeouts.Limit, rec.timeouts.Gentle, rec.timeouts.Run = gentleBatch, true, record
 	rec.results.Limit, rec.results.Run = 1000, func(batch []*work) {
 		start := time.Now()
@@ -71,12 +77,47 @@ func (rec *recorder) Record(a *schedule.Attempt) {
 
 // writeThroughOutage logs a batch, and keeps trying while the database is away: the requests have been
 // made, and must not be made again only for that. Writing twice is harmless.
-func (rec *recorder) writeThroughOutage(batch []*work) error {
+func (rec *recorder) writeThroughOutage(batch []*work, patience time.Duration) error {
 	for {
-		if err := rec.write(batch); err == nil || !isTransient(err) || !clock.Sleep(rec.r.ctx, rewriteAfter) {
+		err := rec.write(batch, patience)
+		if err == nil || db.State(err) == db.LockNotAvailable || !isTransient(err) || !clock.Sleep(rec.r.ctx, rewriteAfter) {
 			return err
 		}
 	}
+}
+
+var freeRows = db.IndexQuery{LockTimeout: lockPatience, SQL: `
+	SELECT ordinal FROM unnest($1::bigint[], $2::uuid[], $3::bigint[]) WITH ORDINALITY r (space, event, lane, ordinal), LATERAL (
+		SELECT FROM sealpost.queue WHERE space_id = space AND event_id = r.event AND subscription_id = lane FOR UPDATE SKIP LOCKED) free`}
+
+// writeUnlessLocked logs the results whose rows nobody has locked for long, and marks the others as blocked.
+func (rec *recorder) writeUnlessLocked(batch []*work) error {
+	err := rec.writeThroughOutage(batch, lockPatience)
+	if db.State(err) != db.LockNotAvailable {
+		return err
+	}
+	for _, w := range batch {
+		w.blocked = true
+	}
+	ordinals, _ := freeRows.IDs(rec.r.ctx, rec.r.cfg.DB, // if this fails, all stay blocked
+		db.Column(batch, func(w *work) int64 { return w.target.Space.ID }),
+		db.Column(batch, func(w *work) ids.Long { return w.item.ID }),
+		db.Column(batch, func(w *work) int64 { return w.Lane }))
+	if free := db.Column(ordinals, func(n int64) *work { return batch[n-1] }); rec.writeThroughOutage(free, lockPatience) == nil {
+		for _, w := range free {
+			w.blocked = false
+		}
+	}
+	return nil
+}
+
+func (rec *recorder) recordedUnlessLocked(batch []*work, err error) {
+	rec.recorded(slices.DeleteFunc(batch, func(w *work) (blocked bool) {
+		if blocked = w.blocked; blocked {
+			rec.blocked.Add(w)
+		}
+		return blocked
+	}), err)
 }
 
 func (rec *recorder) recorded(batch []*work, err error) {
@@ -148,7 +189,7 @@ var recordSkipped = db.IndexQuery{SQL: fenced + `
 			status = CASE WHEN r.status = 'pending' THEN d.status ELSE r.status END
 		FROM result r WHERE ` + resultMatchesRow + ` RETURNING r.*),` + logAttempts}
 
-func (rec *recorder) write(batch []*work) error {
+func (rec *recorder) write(batch []*work, patience time.Duration) error {
 	ctx, d := rec.r.ctx, rec.r.cfg.DB
 	unapplied := func() []*work {
 		return slices.DeleteFunc(slices.Clone(batch), func(w *work) bool { return w.logged.applied })
@@ -160,6 +201,7 @@ func (rec *recorder) write(batch []*work) error {
 		}
 		var ordinals, leases, versions []int64
 		scan := func(rows pgx.Rows) error { return rows.Scan(&ordinals, &leases, &versions) }
+		statement.LockTimeout = patience
 		if err := statement.Run(ctx, d, scan, columns(rest)...); err != nil {
 			return err
 		}

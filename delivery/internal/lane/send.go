@@ -12,6 +12,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/contain"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outgoing"
@@ -42,6 +43,8 @@ type work struct {
 	result attempt.Result
 	wait   time.Duration // from its end to the next attempt
 	logged logged
+	// blocked means that it could not be logged with the others, because of a lock.
+	blocked bool
 }
 
 func workOf(a *schedule.Attempt) *work { return a.Work.(*work) }
@@ -128,8 +131,7 @@ func (p *senders) attempt(w *work) attempt.Result {
 			return interrupted
 		}
 		defer large.release()
-		wanted := false
-		if p.r.tell(func(s *schedule.Scheduler, now time.Time) { wanted = s.Wanted(now, w.Attempt) }); !wanted {
+		if !p.stillWanted(w) {
 			return interrupted
 		}
 		body = large
@@ -142,6 +144,17 @@ func (p *senders) attempt(w *work) attempt.Result {
 		return w.target.endpoint.Send(w.ctx, message, body)
 	}
 	return p.sendTraced(w, message, body)
+}
+
+// stillWanted waits for the attempt's turn, and reports whether it may be sent.
+func (p *senders) stillWanted(w *work) (wanted bool) {
+	for {
+		var wait time.Duration
+		if p.r.tell(func(s *schedule.Scheduler, now time.Time) { wanted, wait = s.Wanted(now, w.Attempt) }); wait == 0 {
+			return wanted
+		}
+		clock.Sleep(w.ctx, wait)
+	}
 }
 
 // sendTraced makes the attempt a child of the span that published the event.

@@ -13,11 +13,16 @@ import (
 const cancelInRequest = 2 * time.Second
 
 // Cancel makes a subscription's pending deliveries of events before until skipped. A zero until means
-// now. It returns the time that it used.
+// now. Running replays leave those events alone from then on. It returns the time that it used.
 func (a *Actions) Cancel(ctx context.Context, space tenancy.Space, id string, until time.Time) (time.Time, error) {
 	subscription, err := a.find(ctx, space, id)
 	if until = notAfterNow(until); err == nil {
 		err = a.CatchUp(ctx, space.ID)
+	}
+	if err == nil { // this waits for a step that is being committed
+		_, err = a.DB.Exec(ctx, `
+			UPDATE sealpost.replays SET after_event = least(before_event, $2)
+			WHERE subscription_id = $1 AND after_event < $2 AND $3 <> ALL (statuses)`, subscription, ids.Floor(until), cancelling)
 	}
 	if err != nil {
 		return until, err

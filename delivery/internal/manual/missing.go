@@ -2,6 +2,7 @@ package manual
 
 import (
 	"context"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -15,6 +16,8 @@ const (
 	// A subscription's filter runs on this many events, or this many bytes of them, in one step. That keeps
 	// the tenant's publishes from waiting long for the sandbox.
 	filteredEvents, filteredBytes = 100, 4 << 20
+	// singlyFor is how long a step goes on if the filter must be run on one event at a time.
+	singlyFor = 5 * time.Second
 
 	// undelivered is true of an event e that has no delivery to subscription $2. One snapshot sees each
 	// delivery in the queue or in the log, never in neither.
@@ -65,7 +68,17 @@ func (a *Actions) findMissing(ctx context.Context, p *pass) (missing []ids.Long,
 	if cut {
 		p.last = numbers[len(numbers)-1]
 	}
-	matches, err := matcher.Only(p.subscription).MatchAll(ctx, events, true)
+	matcher = matcher.Only(p.subscription)
+	matches, err := matcher.MatchAll(ctx, events, true)
+	if fault.As(err) != nil { // the filter passes its limits on several, so each gets a call of its own
+		matches, err = nil, nil
+		for end := time.Now().Add(singlyFor); err == nil && len(matches) < len(events) && time.Now().Before(end); {
+			var one [][]subscriptions.Match
+			p.last = numbers[len(matches)]
+			one, err = matcher.MatchAll(ctx, events[len(matches):][:1], true)
+			matches = append(matches, one...)
+		}
+	}
 	for i, match := range matches {
 		if len(match) > 0 && match[0].FilterFault == "" {
 			missing = append(missing, numbers[i])

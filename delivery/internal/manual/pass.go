@@ -92,14 +92,24 @@ func (p *pass) commit(ctx context.Context, tx pgx.Tx, missing []ids.Long) error 
 	if err != nil || tag.RowsAffected() == 0 {
 		return err
 	}
-	var changed int64
+	var changed, first, last int64
+	span := func() error { // of the step's pending deliveries
+		q := p.deliveries()
+		return tx.QueryRow(ctx, `SELECT coalesce(min(seq), 0), coalesce(max(seq), 0) FROM sealpost.queue d WHERE `+q.Condition(),
+			q.Planned()...).Scan(&first, &last)
+	}
 	if err = checkSendable(ctx, tx, p.subscription); fault.Is(err, fault.Conflict) {
 		p.last, err = p.before, nil
 	} else if err == nil && p.wants(cancelling) {
-		q := p.deliveries()
-		err = tx.QueryRow(ctx, lane.SkipSQL(`SELECT ctid FROM sealpost.queue d WHERE `+q.Condition()+` FOR UPDATE`), q.Planned()...).Scan(&changed)
+		if err = span(); err == nil {
+			q := p.deliveries()
+			q.And(`seq BETWEEN ` + q.Args.Add(first) + ` AND ` + q.Args.Add(last))
+			err = tx.QueryRow(ctx, lane.SkipSQL(`SELECT ctid FROM sealpost.queue d WHERE `+q.Condition()+` FOR UPDATE`), q.Planned()...).Scan(&changed)
+		}
 	} else if err == nil {
-		changed, err = p.requeue(ctx, tx, missing)
+		if changed, err = p.requeue(ctx, tx, missing); err == nil {
+			err = span()
+		}
 	}
 	if err == nil && p.last == p.before {
 		_, err = tx.Exec(ctx, `DELETE FROM sealpost.replays WHERE id = $1`, p.id)
@@ -107,7 +117,7 @@ func (p *pass) commit(ctx context.Context, tx pgx.Tx, missing []ids.Long) error 
 	if err != nil || changed == 0 {
 		return err
 	}
-	return lane.Changed(ctx, tx, p.subscription)
+	return lane.ChangedBetween(ctx, tx, first, last, p.subscription)
 }
 
 // deliveries selects the step's deliveries.
@@ -139,9 +149,7 @@ func (p *pass) requeue(ctx context.Context, tx pgx.Tx, missing []ids.Long) (coun
 		q := p.deliveries()
 		q.And(`status = ANY (` + q.Args.Add(p.statuses) + `)`)
 		q.And(`NOT (SELECT is_test FROM sealpost.events WHERE space_id = d.space_id AND id = d.event_id)`)
-		// The first half is settled once, and spares a subscription without accounts the call for each row.
-		q.And(`((SELECT accounts IS NULL FROM sealpost.subscriptions WHERE id = ` + q.Args.Add(p.subscription) + `)
-			OR NOT sealpost.outside_accounts(subscription_id, event_id))`)
+		q.StillWantedBy(p.subscription)
 		run(requeueSQL(q.Condition(), `false`), q.Planned()...)
 	}
 	if missing != nil {

@@ -26,9 +26,10 @@ func (a *Actions) Retry(ctx context.Context, space tenancy.Space, id string) (d 
 			return err
 		}
 		var outside, example bool
-		if err := tx.QueryRow(ctx, `SELECT sealpost.outside_accounts($3, $2), EXISTS (
-			SELECT FROM sealpost.events WHERE space_id = $1 AND id = $2 AND is_test AND name <> '`+PingEvent+`')`,
-			key.Args()...).Scan(&outside, &example); err != nil {
+		var seq int64
+		if err := tx.QueryRow(ctx, `
+			SELECT sealpost.outside_accounts($3, $2), is_test AND name <> '`+PingEvent+`', seq FROM sealpost.events WHERE space_id = $1 AND id = $2`,
+			key.Args()...).Scan(&outside, &example, &seq); err != nil {
 			return err
 		} else if outside {
 			return fault.New(fault.Conflict, "the webhook's accounts no longer include this event's; add it back first")
@@ -46,7 +47,7 @@ func (a *Actions) Retry(ctx context.Context, space tenancy.Space, id string) (d 
 		if d, _, err = eventlog.FindDelivery(ctx, tx, space, id); err != nil {
 			return err
 		}
-		return lane.Changed(ctx, tx, key.SubscriptionID)
+		return lane.ChangedBetween(ctx, tx, seq, seq, key.SubscriptionID)
 	})
 	return d, err
 }

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"fmt"
 	"testing"
 	"time"
 )
@@ -162,5 +163,23 @@ func TestARateLimitIsUsedUp(t *testing.T) {
 	n.publish(l, make([]int64, 3000)...)
 	if s.runFor(4*time.Second, nil); l.record.starts < 1960 {
 		t.Errorf("%d attempts in 4 s, at 500 a second", l.record.starts)
+	}
+}
+
+func TestAttemptsThatWaitedForTheirPayloadsKeepThePaceAndAHold(t *testing.T) {
+	s, n := scene(t, 1, plenty)
+	l := s.addLane(Rules{MaxInFlight: 32, Pace: 400 * time.Millisecond}, receiver{hangs: 1})
+	n.publish(l, 0, 1, 2, 3)
+	s.runFor(2*time.Second, nil)
+	held := n.scheduler.lanes[l.id]
+	var answers []string
+	for _, a := range held.active {
+		answers = append(answers, fmt.Sprint(n.scheduler.Wanted(s.now, a)))
+	}
+	answers = append(answers, fmt.Sprint(n.scheduler.Wanted(s.now.Add(400*time.Millisecond), held.active[1])))
+	held.state.HeldUntil = s.now.Add(time.Minute)
+	answers = append(answers, fmt.Sprint(n.scheduler.Wanted(s.now.Add(800*time.Millisecond), held.active[2])))
+	if got, want := fmt.Sprint(answers), "[true 0s true 400ms true 800ms false 0s true 0s false 0s]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -12,6 +12,9 @@ const (
 	// Under a rate limit a start may count as up to this much earlier than it was, so that late timers
 	// do not lower the rate.
 	paceSlack = 2 * time.Millisecond
+	// An attempt that has waited longer than lateStart for its payload needs a new turn under the limit, and
+	// keeps the payload for one that is at most longestTurn away.
+	lateStart, longestTurn = 20 * time.Millisecond, time.Second
 )
 
 // A delivery's status.
@@ -37,6 +40,7 @@ type Attempt struct {
 	phase     phase
 	index     int // in its lane's active
 	startedAt time.Time
+	turn      time.Time // under a rate limit
 	// At its start the breaker had tripped, or a Retry-After was running.
 	isProbe, duringHold bool
 	disables, gaveWay   bool
@@ -156,16 +160,31 @@ func (s *Scheduler) start(l *lane) {
 	l.starts.add(s.now)
 	if l.rules.Pace > 0 {
 		l.state.StartedAt = later(l.pacedUntil(), s.now.Add(-paceSlack))
+		a.turn = l.state.StartedAt
 	}
 	s.world.Start(a)
 }
 
 // Wanted reports whether an attempt that has had to wait may still be sent. If not, the World ends it
-// without a status.
-func (s *Scheduler) Wanted(now time.Time, a *Attempt) bool {
+// without a status. If there is a further wait, it asks again after that.
+func (s *Scheduler) Wanted(now time.Time, a *Attempt) (wanted bool, wait time.Duration) {
 	s.begin(now)
 	l := s.lanes[a.Lane]
-	return a.phase == inFlight && !s.stopping && !l.outdated && l.rules == a.Rules
+	if a.phase != inFlight || s.stopping || l.outdated || l.rules != a.Rules || l.disable != nil || !a.Urgent && now.Before(l.state.HeldUntil) {
+		return false, 0
+	}
+	if l.rules.Pace == 0 || now.Sub(a.turn) <= lateStart {
+		return true, 0
+	}
+	turn := now
+	if l.state.StartedAt.After(a.turn) { // another has started since
+		turn = later(now, l.pacedUntil())
+	}
+	if wait = turn.Sub(now); wait > longestTurn {
+		return false, 0
+	}
+	a.turn, l.state.StartedAt = turn, turn
+	return true, wait
 }
 
 func (s *Scheduler) interrupt(a *Attempt) {

@@ -16,9 +16,12 @@ import (
 func (k *Keeper) EraseEvents(ctx context.Context, spaceID int64, events []ids.Long) error {
 	erase := func(tx pgx.Tx) error {
 		// The queue first, which waits for a result being logged; the next statement then sees it.
-		rows, _ := tx.Query(ctx, `DELETE FROM sealpost.queue WHERE space_id = $1 AND event_id = ANY ($2) RETURNING subscription_id`, spaceID, events)
-		lanes, err := pgx.CollectRows(rows, pgx.RowTo[int64])
-		if err != nil {
+		var lanes []int64
+		var first, last int64
+		if err := tx.QueryRow(ctx, `
+			WITH gone AS (DELETE FROM sealpost.queue WHERE space_id = $1 AND event_id = ANY ($2) RETURNING subscription_id, seq)
+			SELECT array_agg(DISTINCT subscription_id), coalesce(min(seq), 0), coalesce(max(seq), 0) FROM gone`,
+			spaceID, events).Scan(&lanes, &first, &last); err != nil {
 			return err
 		}
 		for i := range events { // one by one, because any number of others may lie between them
@@ -26,7 +29,7 @@ func (k *Keeper) EraseEvents(ctx context.Context, spaceID int64, events []ids.Lo
 				return err
 			}
 		}
-		return lane.Changed(ctx, tx, lanes...)
+		return lane.ChangedBetween(ctx, tx, first, last, lanes...)
 	}
 	err := WithLogLock(ctx, k.db, spaceID, erase)
 	for db.State(err) == db.Deadlock { // with the logging of their attempts
