@@ -60,16 +60,22 @@ var saveLanes = db.IndexQuery{SQL: `
 	SET wake_at = now() + ` + leaseSQL + `,
 		(state, slow) = (SELECT ($3::jsonb[])[i], ($4::boolean[])[i] FROM array_position($2::bigint[], lease) i)
 	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
-	RETURNING array_position($2::bigint[], lease), wakes, version`}
+	RETURNING array_position($2::bigint[], lease), wakes, version, pg_postmaster_start_time()`}
+
+// scanCounters reads a row that has a number, and then a lane's counters.
+func scanCounters(rows pgx.Rows) (number int64, c schedule.Counters, err error) {
+	var server time.Time
+	err = rows.Scan(&number, &c.Wakes, &c.Version, &server)
+	c.Server = server.UnixMicro()
+	return number, c, err
+}
 
 func (l *leases) saveAll(batch []*save) error {
 	for _, one := range batch {
 		one.counters = nil
 	}
 	return saveLanes.Run(l.r.ctx, l.r.cfg.DB, func(rows pgx.Rows) error {
-		var ordinal int
-		var c schedule.Counters
-		err := rows.Scan(&ordinal, &c.Wakes, &c.Version)
+		ordinal, c, err := scanCounters(rows)
 		if err == nil {
 			batch[ordinal-1].counters = &c
 		}
@@ -116,16 +122,19 @@ func (l *leases) Release(r *schedule.Release) {
 	l.releases[slowIndex(&r.State)].Add(&release{Release: r})
 }
 
+// heardAll is true if the holder of the i-th lease has heard of every wake-up.
+const heardAll = `(wakes = ($5::bigint[])[i] AND ($9::timestamptz[])[i] = pg_postmaster_start_time())`
+
 var releaseLanes = db.IndexQuery{SQL: `
 	UPDATE sealpost.lanes
 	SET lease = NULL, holder = NULL,
 		(state, slow, wake_at, empty_at) = (
 			SELECT ($3::jsonb[])[i], ($4::boolean[])[i],
-				CASE WHEN wakes = ($5::bigint[])[i] THEN now() + ($6::interval[])[i] ELSE now() END,
-				CASE WHEN ($8::boolean[])[i] THEN ($5::bigint[])[i] END
+				CASE WHEN ` + heardAll + ` THEN now() + ($6::interval[])[i] ELSE now() END,
+				CASE WHEN ` + heardAll + ` AND ($8::boolean[])[i] THEN wakes END
 			FROM array_position($2::bigint[], lease) i)
 	WHERE subscription_id = ANY ($1::bigint[]) AND lease = ANY ($2::bigint[])
-		AND (wakes = ($5::bigint[])[array_position($2::bigint[], lease)] OR ($7::boolean[])[array_position($2::bigint[], lease)])
+		AND (SELECT ` + heardAll + ` OR ($7::boolean[])[i] FROM array_position($2::bigint[], lease) i)
 	RETURNING array_position($1::bigint[], subscription_id)`}
 
 func (l *leases) releaseAll(batch []*release) error {
@@ -148,7 +157,8 @@ func (l *leases) releaseAll(batch []*release) error {
 			return new(max(time.Until(r.Next), 0))
 		}),
 		db.Column(batch, func(r *release) bool { return r.Force }),
-		db.Column(batch, func(r *release) bool { return r.Empty }))...)
+		db.Column(batch, func(r *release) bool { return r.Empty }),
+		db.Column(batch, func(r *release) time.Time { return time.UnixMicro(r.Server) }))...)
 }
 
 func (l *leases) released(batch []*release, err error) {

@@ -45,6 +45,7 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 		work := map[int64]int{}
 		faulted := map[int64]bool{} // a job or holder was lost or gave up, so the sweep may be needed
 		var believers []*believer
+		var server int64
 
 		takeJob := func() (id int64, ok bool) {
 			id = int64(sql.count(`WITH taken AS (
@@ -65,11 +66,11 @@ func TestNoWakeUpIsLostAndNoLaneHasTwoHolders(t *testing.T) {
 			if got := b.fetch(schedule.Fetch{Lane: b.Lane}); got.Lease != b.Lease {
 				drop(b)
 			} else {
-				b.wakes, b.fetched, work[b.Lane] = got.Wakes, true, 0
+				b.wakes, b.fetched, work[b.Lane], server = got.Wakes, true, 0, got.Server
 			}
 		}
 		letGo := func(b *believer, force bool) {
-			if b.fetched && b.release(schedule.Release{Save: b.Save, Wakes: b.wakes, Force: force, Empty: true}) {
+			if b.fetched && b.release(schedule.Release{Save: b.Save, Wakes: b.wakes, Server: server, Force: force, Empty: true}) {
 				faulted[b.Lane] = force
 				drop(b)
 			}
@@ -207,8 +208,8 @@ func TestTheLeaseOfANodeWithARowOutlastsItsTimeAndAStepOfTheClock(t *testing.T) 
 func TestWakeUpsAndSweepsPileUpNoJobs(t *testing.T) {
 	d, ctx := withLanes(t, 1), t.Context()
 	node := newStatements(t, d, 1)
-	lease := node.fetch(schedule.Fetch{Lane: 1, Take: true}).Lease
-	node.release(schedule.Release{Save: schedule.Save{Lane: 1, Lease: lease, State: schedule.State{LastDuration: time.Minute}}})
+	got := node.fetch(schedule.Fetch{Lane: 1, Take: true})
+	node.release(schedule.Release{Save: schedule.Save{Lane: 1, Lease: got.Lease, State: schedule.State{LastDuration: time.Minute}}, Server: got.Server})
 	for range 5 {
 		testkit.Must(0, Changed(ctx, d, 1))
 		node.exec(`UPDATE sealpost.lanes SET wake_at = now()`)
@@ -232,4 +233,14 @@ func TestALockedLaneKeepsNoOtherWithADeadNode(t *testing.T) {
 		return nil
 	}))
 	testkit.Equal(t, "lanes still held", s.count(`SELECT count(*) FROM sealpost.lanes WHERE holder = 7`), 1)
+}
+
+func TestALaneIsNotReleasedOnTheWordOfAnotherServer(t *testing.T) {
+	s := newStatements(t, withLanes(t, 1), 1)
+	got := s.fetch(schedule.Fetch{Lane: 1, Take: true})
+	release := schedule.Release{Save: schedule.Save{Lane: 1, Lease: got.Lease}, Wakes: got.Wakes, Server: got.Server - 1, Empty: true}
+	testkit.Equal(t, "released", s.release(release), false)
+	release.Force = true
+	testkit.Equal(t, "released by force", s.release(release), true)
+	testkit.Equal(t, "lanes that are due", s.count(`SELECT count(*) FROM sealpost.lanes WHERE wake_at <= now() AND empty_at IS NULL`), 1)
 }

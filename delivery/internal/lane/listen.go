@@ -65,7 +65,8 @@ func (l listener) Notified(payload string) {
 	}
 }
 
-var readCounters = db.IndexQuery{SQL: `SELECT subscription_id, wakes, version FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
+var readCounters = db.IndexQuery{SQL: `
+	SELECT subscription_id, wakes, version, pg_postmaster_start_time() FROM sealpost.lanes WHERE subscription_id = ANY ($1::bigint[])`}
 
 // poll reads the counters of the lanes that this node holds, so that those that have missed a wake-up
 // learn of it. Its errors are ignored, because saving or releasing a lane compares the same counters.
@@ -76,9 +77,7 @@ func (r *Runner) poll(all bool) {
 	}
 	counters := make(map[int64]schedule.Counters, len(lanes))
 	_ = readCounters.Run(r.ctx, r.cfg.DB, func(rows pgx.Rows) error {
-		var id int64
-		var c schedule.Counters
-		err := rows.Scan(&id, &c.Wakes, &c.Version)
+		id, c, err := scanCounters(rows)
 		counters[id] = c
 		return err
 	}, lanes)

@@ -18,6 +18,7 @@ type Wake struct {
 
 	lanes, leases, wakes, versions []int64
 	states                         [][]byte
+	server                         time.Time
 }
 
 // NewWake begins a statement's Wake.
@@ -47,7 +48,7 @@ func (w *Wake) SQL(args *db.Args, lanes string) string {
 				CASE WHEN holder <> ` + node + ` THEN pg_notify('` + channelPrefix + `' || holder, subscription_id::text) END),
 		woken AS (
 			SELECT array_agg(subscription_id) AS ids, array_agg(lease) AS leases, array_agg(wakes) AS wakes,
-				array_agg(version) AS versions, array_agg(state) AS states
+				array_agg(version) AS versions, array_agg(state) AS states, pg_postmaster_start_time()
 			FROM touched WHERE holder = ` + node + `)`
 }
 
@@ -56,7 +57,7 @@ func (w *Wake) Columns() []any {
 	if w.node == 0 {
 		return []any{nil}
 	}
-	return []any{&w.lanes, &w.leases, &w.wakes, &w.versions, &w.states}
+	return []any{&w.lanes, &w.leases, &w.wakes, &w.versions, &w.states, &w.server}
 }
 
 // Event is an event that a publish has stored.
@@ -78,7 +79,8 @@ func (w *Wake) Offer(each func(queued func(e Event, lanes []int64))) {
 	byLane := make(map[int64]*schedule.Offer, len(w.lanes))
 	for i, id := range w.lanes {
 		offers[i] = schedule.Offer{
-			Lane: id, Lease: w.leases[i], Counters: schedule.Counters{Wakes: w.wakes[i], Version: w.versions[i]}, Asked: w.asked,
+			Lane: id, Lease: w.leases[i], Asked: w.asked,
+			Counters: schedule.Counters{Wakes: w.wakes[i], Version: w.versions[i], Server: w.server.UnixMicro()},
 		}
 		if w.states[i] != nil {
 			if state, err := decodeState(w.states[i]); err == nil { // otherwise the lane's fetch reports the error

@@ -46,7 +46,7 @@ var picks = [...]db.IndexQuery{
 // pickSQL returns a statement that reads many lanes' rows, each with the deliveries that pick selects.
 func pickSQL(nextRetry, pick string) db.IndexQuery {
 	return db.IndexQuery{SQL: `
-		SELECT w.ordinal, l.lease, l.wakes, l.version, l.state, l.next_retry,
+		SELECT w.ordinal, l.lease, l.wakes, l.version, pg_postmaster_start_time(), l.state, l.next_retry,
 			q.seq, q.key, q.event_id, q.attempt_count, q.tries, q.urgent, q.next_attempt_at - now(),
 			q.event, e.account, e.trace_parent, e.trace_state, e.is_test, octet_length(e.data),
 			CASE WHEN octet_length(e.data) <= w.inline THEN e.data END
@@ -66,6 +66,7 @@ func pickSQL(nextRetry, pick string) db.IndexQuery {
 func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 	var (
 		ordinal, lease, wakes, version  int64
+		server                          time.Time
 		retryIn, dueIn                  pgtype.Interval
 		seq, key, attempts, tries, size pgtype.Int8
 		eventID                         pgtype.UUID
@@ -75,7 +76,7 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 		state                           []byte
 		data                            pgtype.DriverBytes
 	)
-	targets := []any{&ordinal, &lease, &wakes, &version, &state, &retryIn,
+	targets := []any{&ordinal, &lease, &wakes, &version, &server, &state, &retryIn,
 		&seq, &key, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &traceState, &isTest, &size, &data}
 	return picks[mode].Step(func(rows pgx.Rows) (err error) {
 		if err := rows.Scan(targets...); err != nil {
@@ -83,7 +84,8 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 		}
 		got := &batch[ordinal-1].got
 		if got.Lease == 0 {
-			got.Lease, got.Counters, got.NextRetry = lease, schedule.Counters{Wakes: wakes, Version: version}, duration(retryIn)
+			got.Lease, got.NextRetry = lease, duration(retryIn)
+			got.Counters = schedule.Counters{Wakes: wakes, Version: version, Server: server.UnixMicro()}
 			if state != nil {
 				got.State, err = decodeState(state)
 			}

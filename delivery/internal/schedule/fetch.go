@@ -55,8 +55,9 @@ type Delivery struct {
 }
 
 // Counters are two columns of a lane's row. Wakes grows with every wake-up, and Version with those after
-// which the rules must be read again.
-type Counters struct{ Wakes, Version int64 }
+// which the rules must be read again. They can be compared only within one run of one Server, because a
+// failover may lose the last commits and count them again.
+type Counters struct{ Wakes, Version, Server int64 }
 
 // Fetch asks for a lane's row and its next deliveries.
 type Fetch struct {
@@ -98,9 +99,9 @@ type Fetched struct {
 // queueView is what a lane knows of its pending deliveries. Each delivery of a wake-up up to wakes is
 // ready or active, or is due no sooner than nextDue, or else more is set.
 type queueView struct {
-	wakes   int64
-	more    bool
-	nextDue time.Time // zero for never
+	wakes, server int64
+	more          bool
+	nextDue       time.Time // zero for never
 	// byHand says that a delivery may have been retried by hand, which no hold keeps back.
 	byHand bool
 	// after is the Seq up to which every new delivery has been ready.
@@ -235,7 +236,7 @@ func (s *Scheduler) Fetched(now time.Time, f *Fetch, got Fetched) {
 		l.pause(now, faultPause)
 	case f.generation != l.generation:
 		l.more = true
-	case !s.confirmLease(l, f, got):
+	case !s.confirmLease(l, f, got) || !s.sameServer(l, got.Counters):
 	case f.Rules == nil && got.Rules == nil:
 		l.more = true
 		l.pause(now, faultPause)
@@ -251,6 +252,7 @@ func (s *Scheduler) Fetched(now time.Time, f *Fetch, got Fetched) {
 
 func (s *Scheduler) takeFetched(l *lane, f *Fetch, got Fetched) {
 	if got.Rules != nil {
+		got.Rules.server = got.Server
 		s.adoptRules(l, got.Rules)
 	}
 	if got.Version != l.rules.Version {
@@ -344,9 +346,20 @@ func (s *Scheduler) outdate(l *lane) {
 	l.outdated, l.more, l.byHand = true, true, true
 }
 
+// sameServer reports whether the counters are from the server that the lane knows. If not, the lane forgets
+// what it knew of its rules and its queue.
+func (s *Scheduler) sameServer(l *lane, c Counters) bool {
+	if c.Server == l.server {
+		return true
+	}
+	s.outdate(l)
+	l.server, l.wakes, l.after = c.Server, 0, 0
+	return false
+}
+
 // hear takes note of counters that were read from the lane's row.
 func (s *Scheduler) hear(l *lane, c Counters) {
-	if c.Wakes > l.wakes {
+	if s.sameServer(l, c); c.Wakes > l.wakes {
 		l.wakes, l.more = c.Wakes, true
 	}
 	if !l.outdated && c.Version > l.rules.Version {

@@ -59,7 +59,7 @@ func history(seed uint64, traced bool) *sim {
 	}
 	if s.undisturbed = s.chance(0.25); !s.undisturbed {
 		s.failRate, s.lossRate = oneOf(s, 0, 0, 0.02, 0.2), oneOf(s, 0, 0.1, 1)
-		for _, fault := range []func(){s.killNode, s.freezeNode, s.cutNodeOff, s.stepClock} {
+		for _, fault := range []func(){s.killNode, s.freezeNode, s.cutNodeOff, s.stepClock, s.failOver} {
 			if s.chance(0.4) {
 				actions = append(actions, fault)
 			}
@@ -197,5 +197,14 @@ func (s *sim) stepClock() {
 		step := oneOf(s, time.Hour, 20*time.Second, -5*time.Second)
 		s.db.ahead, s.steppedAt = s.db.ahead+step, s.now
 		s.log("the clock steps by %v", step)
+	}
+}
+
+// failOver goes on with a server that lacks the last wake-ups, whose publishes nobody was told of.
+func (s *sim) failOver() {
+	s.log("the database fails over")
+	for _, l := range s.db.lanes {
+		lost := s.rand.Int64N(min(l.Wakes, 3) + 1)
+		l.Server, l.Wakes, l.emptyAt = l.Server+1, l.Wakes-lost, max(l.emptyAt-lost, -1)
 	}
 }

@@ -40,11 +40,11 @@ type Save struct {
 }
 
 // Release asks to end a lease and store the lane's state. It is refused if the lane was woken more often
-// than Wakes says, unless Force is set; the lane is then due at once.
+// than Wakes says, or if the Server is another, unless Force is set; the lane is then due at once.
 type Release struct {
 	Save
-	Wakes int64
-	Force bool
+	Wakes, Server int64
+	Force         bool
 	// Next is when the lane has work again. Zero means never, unless it is woken.
 	Next time.Time
 	// Empty says that nothing is pending; see Offer.State.
@@ -79,15 +79,15 @@ func (s *Scheduler) confirmLease(l *lane, f *Fetch, got Fetched) bool {
 	case got.Lease == l.lease:
 		l.confirmed, l.more = true, l.more || f.Limit == 0
 	default:
-		s.adoptLease(l, got.Lease, got.State)
+		s.adoptLease(l, got.Lease, got.Server, got.State)
 		l.more = l.more || f.Limit == 0
 	}
 	return l.confirmed
 }
 
-func (s *Scheduler) adoptLease(l *lane, lease int64, state State) {
+func (s *Scheduler) adoptLease(l *lane, lease, server int64, state State) {
 	l.tenure = tenure{lease: lease, confirmed: true, take: l.take, heldSince: s.now, renewAt: l.renewAt, saved: state}
-	l.state, l.reports, l.activeAt, l.wakes = state, reports{}, s.now, 0
+	l.state, l.reports, l.activeAt, l.wakes, l.server = state, reports{}, s.now, 0, server
 }
 
 // doubtLease stops a lane that may not be this node's any more. Once its attempts have ended, a fetch
@@ -120,7 +120,7 @@ func (s *Scheduler) keepOrRelease(l *lane, leaving bool) {
 	if quiet && (leaving || s.idle(l)) {
 		l.releasing, l.state.Limit = true, limit
 		s.world.Release(&Release{
-			Save: Save{l.id, l.lease, l.state}, Wakes: l.wakes, Force: leaving, Next: s.nextWork(l),
+			Save: Save{l.id, l.lease, l.state}, Wakes: l.wakes, Server: l.server, Force: leaving, Next: s.nextWork(l),
 			Empty: l.sendable() && !l.more && l.nextDue.IsZero(),
 		})
 		return

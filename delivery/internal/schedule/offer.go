@@ -37,11 +37,11 @@ func (s *Scheduler) offer(o Offer) *lane {
 		if l = s.addLane(o.Lane); o.State == nil || s.now.Sub(o.Asked) > offerLife {
 			return l
 		}
-		s.adoptLease(l, o.Lease, *o.State)
+		s.adoptLease(l, o.Lease, o.Server, *o.State)
 		l.wakes, l.more, l.byHand = o.Wakes-1, false, false
 		// The version does not cover the stored health, which another node may have changed. It did not
 		// if the lane's own record has no failure.
-		if l.rules != nil && l.rules.Version == o.Version && l.state.Failures == 0 {
+		if l.rules != nil && l.rules.Version == o.Version && l.rules.server == o.Server && l.state.Failures == 0 {
 			s.adoptRules(l, l.rules)
 		} else {
 			l.offers = append(l.offers, o) // for after the fetch of the rules
@@ -67,7 +67,7 @@ func (s *Scheduler) takeOffers(l *lane) {
 }
 
 func (s *Scheduler) takeOffer(l *lane, o Offer) {
-	if !l.confirmed || o.Lease != l.lease {
+	if !l.confirmed || o.Lease != l.lease || !s.sameServer(l, o.Counters) {
 		l.more = true // a fetch finds out whose the lane is
 		return
 	}

@@ -35,6 +35,8 @@ type Rules struct {
 	Judged, Updated int64
 	// Target belongs to the World, which keeps in it where to send.
 	Target any
+
+	server int64 // whose Version it is
 }
 
 const (

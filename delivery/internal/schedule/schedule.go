@@ -143,7 +143,6 @@ func (s *Scheduler) Pause(now time.Time, id int64, d time.Duration) {
 func (s *Scheduler) begin(now time.Time) {
 	s.now = now
 	if !s.trustedUntil.IsZero() && !now.Before(s.trustedUntil) {
-		s.resting = restingRules{} // after a failover that lost commits, a version may mean other rules
 		s.trustedUntil = time.Time{}
 		s.forEachLane(s.interruptAll)
 	}

@@ -299,14 +299,15 @@ func (s *sim) save(save *Save) (Result, Counters) {
 
 func (s *sim) release(r *Release) Result {
 	l := s.db.lanes[r.Lane]
-	if l.lease != r.Lease || l.Wakes != r.Wakes && !r.Force {
+	heard := l.Wakes == r.Wakes && l.Server == r.Server
+	if l.lease != r.Lease || !heard && !r.Force {
 		return Refused
 	}
 	l.lease, l.holder, l.state, l.wakeAt, l.emptyAt = 0, 0, shift(r.State, s.db.ahead), time.Time{}, -1
-	if r.Empty {
+	if r.Empty && heard {
 		l.emptyAt = r.Wakes
 	}
-	if l.Wakes != r.Wakes {
+	if !heard {
 		l.wakeAt = s.dbNow()
 	} else if !r.Next.IsZero() {
 		l.wakeAt = r.Next.Add(s.db.ahead)

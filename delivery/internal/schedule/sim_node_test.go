@@ -133,7 +133,11 @@ func (n *node) loseWitness() {
 		n.witness = &witness{}
 		for _, id := range slices.Sorted(slices.Values(n.scheduler.Lanes(n.now, true))) {
 			var c Counters
-			n.statement(func() { c = n.db.lanes[id].Counters }, func(bool) { n.scheduler.Heard(n.now, id, c) })
+			n.statement(func() { c = n.db.lanes[id].Counters }, func(ok bool) {
+				if ok {
+					n.scheduler.Heard(n.now, id, c)
+				}
+			})
 		}
 	})
 }
