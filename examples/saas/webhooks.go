@@ -31,6 +31,7 @@ func (w webhooks) orderPaid(ctx context.Context, c *customer, o order) error {
 	}
 	_, err = w.api.ForTenant(c.ID).Publish(ctx, sdk.NewEvent{
 		Event: "order.paid", Data: data, IdempotencyKey: fmt.Sprint("order-paid-", o.Number),
+		Tags: []string{fmt.Sprint("order_", o.Number)},
 	})
 	return err
 }

@@ -80,6 +80,7 @@ http {
 		listen %s;
 		location /webhooks/ {
 			proxy_pass %s;
+			proxy_http_version 1.1;
 			proxy_set_header Host $http_host;
 			proxy_set_header X-Forwarded-Proto $scheme;
 			proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;

@@ -141,6 +141,6 @@ func (req *request) cancelBacklog() error {
 		if err != nil {
 			return err
 		}
-		return req.render("cancel", "Cancel the backlog?", left)
+		return req.render("cancel", "Skip the backlog?", left)
 	})
 }
