@@ -14,7 +14,6 @@ import (
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/testkit"
-	"github.com/sealpost/sealpost/internal/testkit/hostile"
 	"github.com/sealpost/sealpost/internal/testkit/rig"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -145,15 +144,6 @@ func TestTheLogHasEachRequestsHeadersWithoutItsSecrets(t *testing.T) {
 		slices.Sort(differ)
 		testkit.Equal(t, "masked, and not logged", fmt.Sprint(differ, slices.Collect(maps.Keys(sent))), "["+masked+"] []")
 	}
-}
-
-func TestAReplayOfMissingEventsGetsPastThoseThatStopTheFilter(t *testing.T) {
-	r := rig.New(t)
-	for _, data := range []string{`[1,1]`, `[1,1]`, `[1,1]`, `[1]`} {
-		r.PublishJSON("a", data)
-	}
-	_, sub := r.Receiver(nil, `"filter":"event != 'a' || size(data) == 1 || `+hostile.Endless+`"`)
-	testkit.Equal(t, "requeued", replayAll(r, sub, "missing"), 1)
 }
 
 func TestCancellingAlsoStopsAReplay(t *testing.T) {

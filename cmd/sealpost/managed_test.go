@@ -59,15 +59,16 @@ func TestTwoNodesServeTheWholeAPIOnTenConnectionsUnderAPublication(t *testing.T)
 	if stored := scalar[string](t, admin, `SELECT max(description) FROM sealpost.subscriptions`); stored != `é\ж` {
 		t.Errorf("the description was stored as %q", stored)
 	}
-	event := "/v1/events/" + call(acme, "POST /v1/events", object{"event": "a", "data": 1}).Text("id")
+	event := "/v1/events/" + call(acme, "POST /v1/events", object{"event": "a", "data": 1, "tags": []string{`é\"`}}).Text("id")
 	delivery := "/v1/deliveries/" + call(acme, "GET /v1/deliveries", nil).Text("data.0.id")
 	key := "/v1/keys/" + call(acme, "POST /v1/keys", object{"name": "k"}).Text("id")
 	call(acme, "PATCH "+webhook, object{"filter": `data > 0`})
-	call(acme, "POST "+webhook+"/replay", object{"since": "2026-01-01"})
+	replay := "/v1/replays/" + call(acme, "POST "+webhook+"/replay", object{"since": "2026-01-01", "statuses": []string{"pending", "missing"}}).Text("id")
 	for _, request := range []string{
 		"GET /v1/me", "GET /v1/logs", "GET /v1/tenants", "GET /v1/tenants/acme", "GET /v1/event-types", "GET /v1/webhooks", "GET " + webhook,
 		"GET " + webhook + "/stats", "GET " + webhook + "/deliveries", "POST " + webhook + "/test", "POST " + webhook + "/rotate-secret",
 		"DELETE " + webhook + "/old-secrets", "GET " + delivery, "POST " + delivery + "/retry", "GET /v1/events", "GET /v1/events/feed",
+		"GET " + replay, "POST " + webhook + "/cancel", "GET " + webhook + "/secret", "GET /v1/deliveries/export?q=1", "DELETE /v1/portal-sessions?user=u",
 		"GET " + event, "POST /v1/portal-links", "GET /v1/keys", "GET " + key, "POST " + key + "/rotate", "DELETE " + key,
 		"DELETE " + event, "DELETE " + webhook, "DELETE /v1/event-types/a", "DELETE /v1/tenants/acme",
 	} {

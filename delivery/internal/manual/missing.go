@@ -6,6 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -65,19 +66,12 @@ func (a *Actions) findMissing(ctx context.Context, p *pass) (missing []ids.Long,
 	}, p.space.ID, p.subscription, p.after, p.last, p.space.Accounts, filteredEvents, filteredBytes); err != nil {
 		return nil, err
 	}
-	if cut {
-		p.last = numbers[len(numbers)-1]
-	}
 	matcher = matcher.Only(p.subscription)
-	matches, err := matcher.MatchAll(ctx, events, true)
-	if fault.As(err) != nil { // the filter passes its limits on several, so each gets a call of its own
-		matches, err = nil, nil
-		for end := time.Now().Add(singlyFor); err == nil && len(matches) < len(events) && time.Now().Before(end); {
-			var one [][]subscriptions.Match
-			p.last = numbers[len(matches)]
-			one, err = matcher.MatchAll(ctx, events[len(matches):][:1], true)
-			matches = append(matches, one...)
-		}
+	matches, err := matchSome(ctx, events, func(events []subscriptions.Event) ([][]subscriptions.Match, error) {
+		return matcher.MatchAll(ctx, events, true)
+	})
+	if err == nil && (cut || len(matches) < len(events)) {
+		p.last = numbers[len(matches)-1]
 	}
 	for i, match := range matches {
 		if len(match) > 0 && match[0].FilterFault == "" {
@@ -85,4 +79,22 @@ func (a *Actions) findMissing(ctx context.Context, p *pass) (missing []ids.Long,
 		}
 	}
 	return missing, err
+}
+
+// matchSome matches all the events, or the first one or more. The sandbox refuses a call in which a filter
+// passes its limits on several events, and for a while those of a tenant that has used it heavily.
+func matchSome(ctx context.Context, events []subscriptions.Event, match func([]subscriptions.Event) ([][]subscriptions.Match, error)) ([][]subscriptions.Match, error) {
+	matches, err := match(events)
+	if !fault.Is(err, fault.Unavailable) {
+		return matches, err
+	}
+	matches = nil
+	for end := time.Now().Add(singlyFor); len(matches) < len(events) && (matches == nil || time.Now().Before(end)); {
+		one, err := match(events[len(matches):][:1])
+		if err != nil && (!fault.Is(err, fault.Unavailable) || !clock.Sleep(ctx, fault.As(err).RetryAfter)) {
+			return nil, err
+		}
+		matches = append(matches, one...)
+	}
+	return matches, nil
 }
