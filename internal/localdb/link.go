@@ -59,8 +59,14 @@ func (l *Link) Move(to *Server) {
 // Delay holds everything that the clients send for that long, which adds as much to each round trip.
 func (l *Link) Delay(d time.Duration) { l.delay.Store(int64(d)) }
 
-// Silence makes the open connections pass nothing more, not even their end.
-func (l *Link) Silence() { l.each(func(p *pipe) { p.silent.Store(true) }) }
+// Silence makes the open connections pass nothing more, not even their end. The server loses them after
+// 30 s, as it would by the keep-alive probes that a node asks for, and which the link answers.
+func (l *Link) Silence() {
+	l.each(func(p *pipe) {
+		p.silent.Store(true)
+		time.AfterFunc(30*time.Second, func() { _ = p.server.Close() })
+	})
+}
 
 // Cut closes the open connections, and refuses new ones until Move.
 func (l *Link) Cut() {
