@@ -32,15 +32,14 @@ type Row struct {
 	Delivery
 	Account *string  `json:"account"`
 	Tags    []string `json:"tags"`
-	// Start is the start of the event's data, which may end within a character. Cut says that there is more.
+	// Start is the start of the event's data, which may end within a character.
 	Start []byte `json:"-"`
-	Cut   bool   `json:"-"`
 }
 
 func toRows(list []eventlog.Delivery, summaries map[string]eventlog.Summary) []Row {
 	return convert(list, func(d eventlog.Delivery) Row {
 		s := summaries[d.EventID]
-		return Row{Delivery(d), s.Account, s.Tags, s.Start, s.Cut}
+		return Row{Delivery(d), s.Account, s.Tags, s.Start}
 	})
 }
 

@@ -17,14 +17,13 @@ type Summary struct {
 	Account *string
 	// Tags is never nil.
 	Tags []string
-	// Start is the start of its data, which may end within a character. Cut says whether there is more.
+	// Start is the start of its data, which may end within a character.
 	Start []byte
-	Cut   bool
 }
 
 var readSummaries = db.IndexQuery{SQL: `
 	SELECT e.* FROM unnest($2::uuid[]) wanted (id), LATERAL (
-		SELECT id, account, coalesce(tags, '{}'), CASE WHEN $3 > 0 THEN substring(data FOR $3) END, octet_length(data) > $3
+		SELECT id, account, coalesce(tags, '{}'), CASE WHEN $3 > 0 THEN substring(data FOR $3) END
 		FROM sealpost.events WHERE space_id = $1 AND id = wanted.id AND ($4::text[] IS NULL OR account = ANY ($4) OR is_test) OFFSET 0) e`}
 
 // Summaries returns the summaries of the deliveries' events by the events' ids, with that many bytes of data.
@@ -37,7 +36,7 @@ func (l *Log) Summaries(ctx context.Context, space tenancy.Space, deliveries []D
 	return summaries, readSummaries.Run(ctx, l.db, func(rows pgx.Rows) error {
 		var id ids.Long
 		var s Summary
-		err := rows.Scan(&id, &s.Account, &s.Tags, &s.Start, &s.Cut)
+		err := rows.Scan(&id, &s.Account, &s.Tags, &s.Start)
 		summaries[ids.Event(id)] = s
 		return err
 	}, space.ID, slices.Compact(events), bytes, space.Accounts)
