@@ -76,12 +76,12 @@ func (c *Caller) Space(scope Scope) (tenancy.Space, error) {
 // Profile describes a caller to itself.
 type Profile struct {
 	Tenant                 *string    `json:"tenant" doc:"Null when an operator key names no tenant."`
-	Environment            *string    `json:"environment" enum:"live,test"`
-	Plan                   *string    `json:"plan"`
+	Environment            *string    `json:"environment" enumName:"Environment"`
+	Plan                   *string    `json:"plan" enumName:"TenantPlan"`
 	Operator               bool       `json:"operator"`
 	KeyID                  string     `json:"key_id" doc:"Empty for a session from a link that the operator made."`
 	KeyPrefix              string     `json:"key_prefix" doc:"Empty likewise."`
-	Scopes                 []string   `json:"scopes" nullable:"false"`
+	Scopes                 []string   `json:"scopes" enumName:"Scope" nullable:"false"`
 	Accounts               []string   `json:"accounts" doc:"Null for all accounts."`
 	RateLimitPerMinute     *int       `json:"rate_limit_per_minute" doc:"Null for no limit."`
 	MutationLimitPerMinute *int       `json:"mutation_limit_per_minute" doc:"Null for no limit."`

@@ -25,8 +25,8 @@ const (
 // KeyInput asks for a new key. Only Name is needed.
 type KeyInput struct {
 	Name                   string     `json:"name" required:"true" minLength:"1" maxLength:"200"`
-	Scopes                 []string   `json:"scopes" doc:"webhooks:read and events:read by default."`
-	Environment            string     `json:"environment" enum:"live,test" doc:"The request's own by default."`
+	Scopes                 []string   `json:"scopes" enumName:"Scope" doc:"webhooks:read and events:read by default."`
+	Environment            string     `json:"environment" enumName:"Environment" doc:"The request's own by default."`
 	ExpiresAt              *time.Time `json:"expires_at"`
 	Accounts               []string   `json:"accounts" minItems:"1" doc:"All accounts by default."`
 	RequireSandboxHeader   bool       `json:"require_sandbox_header" doc:"For test keys: work only with X-Env: sandbox."`

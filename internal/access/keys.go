@@ -29,8 +29,8 @@ type Key struct {
 	Name                   string     `json:"name"`
 	Prefix                 string     `json:"prefix" doc:"The key's first 16 characters."`
 	Tenant                 *string    `json:"tenant" doc:"Null for an operator key."`
-	Environment            *string    `json:"environment" enum:"live,test" doc:"Null for an operator key."`
-	Scopes                 []string   `json:"scopes" nullable:"false"`
+	Environment            *string    `json:"environment" enum:"live,test" enumName:"Environment" doc:"Null for an operator key."`
+	Scopes                 []string   `json:"scopes" enumName:"Scope" nullable:"false"`
 	Accounts               []string   `json:"accounts" doc:"Null for all accounts."`
 	RequireSandboxHeader   bool       `json:"require_sandbox_header"`
 	RateLimitPerMinute     *int       `json:"rate_limit_per_minute" doc:"Null for the plan's."`

@@ -21,7 +21,7 @@ const (
 
 // LinkInput asks for a portal link.
 type LinkInput struct {
-	Scopes           []string `json:"scopes" doc:"webhooks:write by default."`
+	Scopes           []string `json:"scopes" enumName:"Scope" doc:"webhooks:write by default."`
 	ExpiresInSeconds *int     `json:"expires_in_seconds" minimum:"1" maximum:"604800" doc:"900 by default."`
 	Embed            bool     `json:"embed" doc:"The session is for a frame on a site in SEALPOST_FRAME_ANCESTORS, where the link opens without a click."`
 	User             *string  `json:"user" minLength:"1" maxLength:"200" doc:"Your id for the person. It appears in the request history, and their sessions can be ended by it."`

@@ -42,8 +42,8 @@ type Tenant struct {
 // TenantInput creates or changes a tenant. A field that is left out keeps its value.
 type TenantInput struct {
 	Name   patch.Field[string] `json:"name" maxLength:"200"`
-	Plan   patch.Field[string] `json:"plan" enum:"free,starter,pro,enterprise,none" doc:"starter by default."`
-	Status patch.Field[string] `json:"status" enum:"active,suspended" doc:"Suspending refuses its keys and holds its deliveries."`
+	Plan   patch.Field[string] `json:"plan" doc:"starter by default."`
+	Status patch.Field[string] `json:"status" doc:"Suspending refuses its keys and holds its deliveries."`
 }
 
 func (in TenantInput) applyTo(t Tenant) Tenant {

@@ -33,6 +33,8 @@ func TestMain(m *testing.M) { os.Exit(testnode.Main(m)) }
 
 type object = testkit.Object
 
+var extraScopes = []string{"tasks:read", "tasks:write"}
+
 func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
@@ -70,7 +72,7 @@ func start(t testing.TB, configure ...func(*api.Config)) *node {
 	check(t, cfg.Delivery.Start(t.Context()))
 	t.Cleanup(func() { check(t, cfg.Delivery.Stop(context.Background())) })
 	n.access, err = access.New(n.db, cfg.Delivery, access.Config{
-		PublicURL: "https://hooks.test", ExtraScopes: []string{"tasks:read", "tasks:write"}, Logger: quiet,
+		PublicURL: "https://hooks.test", ExtraScopes: extraScopes, Logger: quiet,
 	})
 	check(t, err)
 	cfg.Access, cfg.Subscriptions = n.access, cfg.Delivery.Subscriptions()
@@ -115,7 +117,7 @@ type spec struct {
 }
 
 var theSpec = sync.OnceValue(func() *spec {
-	gate, _ := access.New(nil, nil, access.Config{})
+	gate, _ := access.New(nil, nil, access.Config{ExtraScopes: extraScopes})
 	w := httptest.NewRecorder()
 	api.New(api.Config{Access: gate}).ServeHTTP(w, httptest.NewRequest("GET", "https://hooks.test/openapi.json", nil))
 	s := &spec{document: testkit.Reply{Body: w.Body.Bytes()}, paths: chi.NewRouter(), compiler: jsonschema.NewCompiler()}

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -22,7 +23,10 @@ import (
 const overview = "Publish events, manage the subscriptions that receive them, and read the delivery log.\n\n" +
 	"A body is read as JSON whatever its Content-Type. It may have Content-Encoding: gzip, and size limits count " +
 	"the inflated bytes. An unknown field or query parameter is refused by name, " +
-	"and read-only fields are ignored. A time is sent as RFC 3339, a date or Unix seconds."
+	"and read-only fields are ignored. A time is sent as RFC 3339, a date or Unix seconds.\n\n" +
+	"A later version may add fields to a reply, and words to a list of words."
+
+const environmentEnum = "EnvironmentHeader"
 
 var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
 
@@ -45,13 +49,26 @@ func (h *Handler) serveOpenAPI() http.HandlerFunc {
 type document struct {
 	*huma.OpenAPI
 	requests, replies schemas
+	// timeout is that of a route which has none of its own.
+	timeout time.Duration
+}
+
+// untaggedEnums returns the lists of words that no field's tag gives.
+func (h *Handler) untaggedEnums() map[string][]string {
+	enums := map[string][]string{"Scope": h.cfg.Access.Scopes(), environmentEnum: {"live", "sandbox"}}
+	for _, code := range fault.Codes() {
+		enums["ErrorCode"] = append(enums["ErrorCode"], string(code))
+	}
+	return enums
 }
 
 func (h *Handler) openAPI() *huma.OpenAPI {
 	registry, named := huma.NewMapRegistry(schemaPrefix, huma.DefaultSchemaNamer), map[string]reflect.Type{}
+	found := surveyOf(h.routes, h.untaggedEnums())
 	doc := document{
-		requests: schemas{Registry: registry, named: named, request: true},
-		replies:  schemas{Registry: registry, named: named},
+		timeout:  h.cfg.Limits.Timeout,
+		requests: schemas{Registry: registry, survey: found, named: named, request: true},
+		replies:  schemas{Registry: registry, survey: found, named: named},
 		OpenAPI: &huma.OpenAPI{
 			OpenAPI: "3.1.0",
 			Info:    &huma.Info{Title: cmp.Or(h.cfg.Product, "Sealpost"), Version: cmp.Or(h.cfg.Version, "dev"), Description: overview},
@@ -80,6 +97,13 @@ func (h *Handler) openAPI() *huma.OpenAPI {
 
 // addShared adds the components that most operations refer to.
 func (d document) addShared() {
+	for name, words := range d.replies.enums {
+		enum := &huma.Schema{Type: huma.TypeString}
+		for _, word := range words {
+			enum.Enum = append(enum.Enum, word)
+		}
+		d.replies.Map()[name], d.replies.named[name] = enum, reflect.TypeFor[string]()
+	}
 	number := &huma.Schema{Type: huma.TypeInteger}
 	d.Components.Headers = map[string]*huma.Header{
 		"X-Request-ID":          {Schema: &huma.Schema{Type: huma.TypeString}, Required: true},
@@ -140,6 +164,9 @@ func (d document) operation(rt *route) *huma.Operation {
 		Parameters:  d.parameters(rt),
 		Responses:   failures(400, 401, 403, 404, 429, 500, 503),
 	}
+	if rt.timeout > d.timeout {
+		op.Extensions = map[string]any{"x-timeout-seconds": rt.timeout.Seconds()}
+	}
 	if rt.method != http.MethodGet {
 		maps.Copy(op.Responses, failures(409, 413))
 	}
@@ -158,6 +185,9 @@ func (d document) operation(rt *route) *huma.Operation {
 		}
 	}
 	success := d.response(http.StatusText(rt.status), rt.reply)
+	if rt.reveals != nil {
+		success.Content = jsonContent(d.replies.revealing(rt.reply, rt.reveals))
+	}
 	for name, description := range rt.replyHeaders {
 		success.Headers[name] = &huma.Header{Schema: &huma.Schema{Type: huma.TypeString}, Description: description}
 	}
@@ -193,7 +223,7 @@ func (d document) parameters(rt *route) []*huma.Param {
 		})
 	}
 	for _, m := range input.Members(rt.query, "query") {
-		schema := withNull(huma.SchemaFromField(d.requests, m.Field, ""), false)
+		schema := withNull(d.requests.field(rt.query, m.Field), false)
 		required := m.Field.Tag.Get("required") == "true"
 		params = append(params, &huma.Param{Name: m.Name, In: "query", Description: schema.Description, Required: required, Schema: schema})
 		schema.Description = ""
@@ -206,7 +236,7 @@ func (d document) parameters(rt *route) []*huma.Param {
 	}
 	if rt.tenant != tenantIgnored {
 		environment := header(access.EnvironmentHeader, "With an operator key, sandbox selects the test environment.", false)
-		environment.Schema.Enum = []any{"live", "sandbox"}
+		environment.Schema = &huma.Schema{Ref: schemaPrefix + environmentEnum}
 		params = append(params, header(access.TenantHeader, "The tenant that an operator key acts for.", false), environment)
 	}
 	return params

@@ -29,11 +29,11 @@ type errorReply struct {
 }
 
 type errorDetail struct {
-	Code          fault.Code `json:"code"`
+	Code          fault.Code `json:"code" enumName:"ErrorCode"`
 	Message       string     `json:"message"`
 	RequestID     string     `json:"request_id"`
 	Field         string     `json:"field,omitempty" doc:"The field, parameter or header at fault."`
-	RequiredScope string     `json:"required_scope,omitempty"`
+	RequiredScope string     `json:"required_scope,omitempty" enumName:"Scope"`
 	RetryAfter    int        `json:"retry_after,omitempty" doc:"Seconds, as in Retry-After."`
 }
 

@@ -47,6 +47,8 @@ type operation struct {
 	timeout  time.Duration
 	// required lists the body's fields that must be given, beside those tagged so.
 	required []string
+	// reveals lists the fields of the reply's type that this route always returns, and no other does.
+	reveals []string
 	// example is a body, as JSON, for the OpenAPI document.
 	example string
 	// readOnly is the type that the body's object has when it is fetched. Its other fields are ignored.

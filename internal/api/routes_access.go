@@ -22,8 +22,8 @@ type paging struct {
 func (p paging) page() page.Request { return page.Request{Limit: p.Limit, Cursor: p.Cursor} }
 
 type meQuery struct {
-	Require     []string `query:"require" doc:"Scopes that the caller must all hold, or get 403."`
-	Environment string   `query:"environment" enum:"live,test" doc:"With require: test lets a test key pass."`
+	Require     []string `query:"require" enumName:"Scope" doc:"Scopes that the caller must all hold, or get 403."`
+	Environment string   `query:"environment" enumName:"Environment" doc:"With require: test lets a test key pass."`
 }
 
 type userQuery struct {

@@ -36,6 +36,14 @@ func (p eventPage) AppendJSON(dst []byte) []byte {
 	return append(append(append(dst, `],"next_cursor":`...), cursor...), '}')
 }
 
+// feedPage is an eventPage that always has a cursor.
+type feedPage struct {
+	Data       []delivery.Event `json:"data" nullable:"false" doc:"Empty once the reader has caught up."`
+	NextCursor *string          `json:"next_cursor" nullable:"false"`
+}
+
+func (p feedPage) AppendJSON(dst []byte) []byte { return eventPage(p).AppendJSON(dst) }
+
 func (h *Handler) eventRoutes() {
 	svc := h.cfg.Delivery
 
@@ -52,9 +60,9 @@ func (h *Handler) eventRoutes() {
 	handle(h, "GET /v1/events/feed", access.EventsRead, operation{
 		id: "readEventFeed", summary: "Read events in commit order",
 		description: "Starts from the oldest event kept, never skips one, and always sets next_cursor.",
-	}, func(req *request, q paging, _ none) (eventPage, error) {
+	}, func(req *request, q paging, _ none) (feedPage, error) {
 		events, err := svc.Feed(req.ctx, req.space, q.page())
-		return eventPage(events), err
+		return feedPage(events), err
 	})
 
 	handle(h, "GET /v1/events/stream", access.EventsRead, operation{

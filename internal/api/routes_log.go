@@ -29,7 +29,7 @@ const searchBudget = "With tag, account, idempotency_key or q, a page may be sho
 type logQuery struct {
 	EventID        string `query:"event_id"`
 	Event          string `query:"event" doc:"A name, or a pattern such as invoice.*"`
-	Status         string `query:"status" enum:"pending,retrying,succeeded,failed,skipped" doc:"retrying gives the pending ones that have failed before, or wait behind a failing subscription."`
+	Status         string `query:"status" enum:"pending,retrying,succeeded,failed,skipped" enumName:"DeliveryStatusFilter" doc:"retrying gives the pending ones that have failed before, or wait behind a failing subscription."`
 	ResponseStatus int    `query:"response_status" minimum:"100" maximum:"999" doc:"Of the last attempt."`
 	searchQuery
 	period

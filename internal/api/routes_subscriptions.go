@@ -19,7 +19,7 @@ func (h *Handler) subscriptionRoutes() {
 		id: "createWebhook", summary: "Create a subscription", status: http.StatusCreated,
 		example:     `{"url":"https://receiver.example/hooks","events":["invoice.*"]}`,
 		description: "This reply carries the signing secret. Reading it later needs webhook-secrets:read.",
-		required:    []string{"url", "events"}, readOnly: subscriptions.Subscription{},
+		required:    []string{"url", "events"}, readOnly: subscriptions.Subscription{}, reveals: []string{"secret"},
 	}, func(req *request, _ none, in subscriptions.Change) (subscriptions.Subscription, error) {
 		return store.Create(req.ctx, req.space, in)
 	})

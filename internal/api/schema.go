@@ -20,6 +20,7 @@ var timeType = reflect.TypeFor[time.Time]()
 // structs, which follow package input's rules in a request and stay open to new fields in a reply.
 type schemas struct {
 	huma.Registry
+	survey
 	request bool
 	// named holds the type behind each component, to catch two with one name.
 	named map[string]reflect.Type
@@ -42,6 +43,9 @@ func (s schemas) Schema(t reflect.Type, _ bool, _ string) *huma.Schema {
 		return huma.SchemaFromType(s, t)
 	}
 	name := schemaName(base)
+	if s.request && s.inReplies[base] { // what must be given differs from what is always returned
+		name += "Input"
+	}
 	if known, ok := s.named[name]; !ok {
 		s.named[name] = base
 		s.Map()[name] = s.object(base, nil)
@@ -51,36 +55,52 @@ func (s schemas) Schema(t reflect.Type, _ bool, _ string) *huma.Schema {
 	return &huma.Schema{Ref: schemaPrefix + name}
 }
 
-// schemaName turns page.Page[access.Key] into KeyPage.
-func schemaName(t reflect.Type) string {
-	name := huma.DefaultSchemaNamer(t, "")
-	if name == "Detail" {
-		return "DeliveryDetail"
+// revealing describes a struct in the one reply that also has the named fields, such as a secret.
+func (s schemas) revealing(t reflect.Type, fields []string) *huma.Schema {
+	name := "Created" + schemaName(t)
+	s.Map()[name] = s.object(t, fields)
+	return &huma.Schema{Ref: schemaPrefix + name}
+}
+
+// field describes a field of a struct, with a reference in the place of a list of words.
+func (s schemas) field(owner reflect.Type, field reflect.StructField) *huma.Schema {
+	schema := huma.SchemaFromField(s, field, "")
+	name := enumName(owner, field)
+	switch {
+	case s.enums[name] == nil && field.Tag.Get("enumName") != "":
+		panic(fmt.Sprintf("api: %s.%s refers to %s, whose words no field gives", owner, field.Name, name))
+	case s.enums[name] == nil || elementOf(field.Type).Kind() != reflect.String:
+	case schema.Items != nil:
+		schema.Items = &huma.Schema{Ref: schemaPrefix + name}
+	default:
+		return &huma.Schema{Ref: schemaPrefix + name, Description: schema.Description, Default: schema.Default}
 	}
-	if item, ok := strings.CutPrefix(name, "Page"); ok {
-		return item + "Page"
-	}
-	return name
+	return schema
 }
 
 // object describes a struct. In a request, only the fields in required or tagged so must be given.
+// A reply has a withheld field only if it is in required.
 func (s schemas) object(t reflect.Type, required []string) *huma.Schema {
 	object := &huma.Schema{Type: huma.TypeObject, Properties: map[string]*huma.Schema{}}
 	if s.request {
 		object.AdditionalProperties = false
 	}
 	for _, m := range input.Members(t, "json") {
+		named := slices.Contains(required, m.Name)
+		if !s.request && !named && slices.Contains(s.withheld[t], m.Name) {
+			continue
+		}
 		if value := input.PatchValue(m.Field.Type); value != nil {
 			m.Field.Type = value
 		}
-		property := huma.SchemaFromField(s, m.Field, "")
+		property := s.field(t, m.Field)
 		if initial := m.Field.Tag.Get("initial"); initial != "" { // not JSON Schema's default, which clients would send in a PATCH
 			property.Description += " The default is " + initial + "."
 		}
-		needed := !strings.Contains(m.Field.Tag.Get("json"), ",omit")
-		nullable := needed && (property.Nullable || m.Field.Type.Kind() == reflect.Pointer)
+		needed := named || !strings.Contains(m.Field.Tag.Get("json"), ",omit")
+		nullable := needed && (property.Nullable || m.Field.Type.Kind() == reflect.Pointer) && m.Field.Tag.Get("nullable") != "false"
 		if s.request {
-			needed = m.Field.Tag.Get("required") == "true" || slices.Contains(required, m.Name)
+			needed = named || m.Field.Tag.Get("required") == "true"
 			nullable = !needed
 			refuseBlanks(property, needed)
 		}
@@ -116,8 +136,6 @@ func withNull(schema *huma.Schema, nullable bool) *huma.Schema {
 		return &huma.Schema{Description: schema.Description, AnyOf: []*huma.Schema{{Ref: schema.Ref}, null}}
 	case schema.AnyOf != nil:
 		schema.AnyOf = append(schema.AnyOf, null)
-	case schema.Enum != nil:
-		schema.Enum = append(schema.Enum, nil)
 	}
 	return schema
 }

@@ -28,7 +28,7 @@ type Replay struct {
 	Since time.Time `json:"since"`
 	Until time.Time `json:"until"`
 	// Statuses are failed and skipped if nil.
-	Statuses []string `json:"statuses" nullable:"false" doc:"Any of failed, skipped, succeeded, pending (make them due now) and missing (kept events that match the subscription and never had a delivery; needs events:read too). The first two by default."`
+	Statuses []string `json:"statuses" enum:"failed,skipped,succeeded,pending,missing" enumName:"ReplayableStatus" nullable:"false" doc:"Any of failed, skipped, succeeded, pending (make them due now) and missing (kept events that match the subscription and never had a delivery; needs events:read too). The first two by default."`
 	// ID is set in the result of Replay, and ignored in its input.
 	ID string `json:"id" readOnly:"true" doc:"For GET /v1/replays/{id}."`
 }
@@ -37,7 +37,7 @@ type Replay struct {
 type Progress struct {
 	ID        string `json:"id"`
 	WebhookID string `json:"webhook_id"`
-	Status    string `json:"status" enum:"running,done" doc:"It is done once all are queued. Sending them may take longer."`
+	Status    string `json:"status" enum:"running,done" enumName:"ReplayStatus" doc:"It is done once all are queued. Sending them may take longer."`
 	Requeued  int64  `json:"requeued"`
 }
 
