@@ -1,4 +1,4 @@
-// Package signing holds a subscription's secret and the two signatures made with it.
+// Package signing holds a subscription's secret with the two signatures made with it, and its public key.
 package signing
 
 import (
@@ -35,8 +35,12 @@ func GenerateSecret() Secret {
 
 // ParseSecret checks a secret, without the spaces or byte-order mark around it. Its errors never
 // hold the text, nor the standard prefix, so that a search of logs for leaked secrets finds only those.
+// It refuses a public key, since anyone who has seen that could sign with it.
 func ParseSecret(text string) (Secret, error) {
-	text = strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
+	text = trim(text)
+	if holdsPublicKey.MatchString(text) {
+		return Secret{}, errors.New("this holds a public key, which cannot serve as a signing secret")
+	}
 	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
 	if len(text) < 16 || len(text) > 256 || strings.ContainsFunc(text, unprintable) {
 		return Secret{}, errors.New("a signing secret is 16 to 256 printable ASCII characters")
@@ -55,6 +59,10 @@ func ParseSecret(text string) (Secret, error) {
 		return Secret{}, errors.New("a signing secret with the standard prefix must go on with the base64 of 24 to 64 bytes")
 	}
 	return newSecret(text, raw), nil
+}
+
+func trim(text string) string {
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
 }
 
 // Text returns the secret as its owner sees it.

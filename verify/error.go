@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"encoding/base64"
 	"fmt"
 	"strconv"
 )
@@ -13,7 +14,7 @@ const (
 	MissingHeader Code = "missing_header"
 	// MalformedHeader means that a header holds nothing that could be a signature or a timestamp.
 	MalformedHeader Code = "malformed_header"
-	// BadSignature means that the secret is wrong or the request was changed.
+	// BadSignature means that the secret or public key is wrong or the request was changed.
 	BadSignature Code = "bad_signature"
 	// BadTimestamp means that the signature is right, and its time is outside the tolerance.
 	BadTimestamp Code = "bad_timestamp"
@@ -35,13 +36,24 @@ func refuse(code Code, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-// mismatch explains a signature that is well formed and wrong.
-func mismatch(name string, body []byte, contentLength string) error {
-	if sent, ok := parseWhole(contentLength); ok && sent != int64(len(body)) {
+// mismatch explains a signature that is well formed and wrong. Held is what it was checked with.
+func mismatch(name, held string, body []byte, contentLength string) error {
+	sent, stated := parseWhole(contentLength)
+	switch {
+	case stillEncoded(body, sent):
+		return refuse(BodyNotRaw, "the raw body is needed, but this one is in base64; decode it first, "+
+			"as AWS Lambda asks for with IsBase64Encoded")
+	case stated && sent != int64(len(body)):
 		return notRaw(len(body), sent)
 	}
 	return refuse(BadSignature,
-		"%s does not match; check that the secret is this subscription's, and that the raw body is passed unchanged", name)
+		"%s does not match; check that the %s is this subscription's, and that the raw body is passed unchanged", name, held)
+}
+
+// stillEncoded reports whether body is the base64 of a JSON object or list, or of as many bytes as were sent.
+func stillEncoded(body []byte, sent int64) bool {
+	decoded, err := base64.StdEncoding.AppendDecode(nil, body)
+	return err == nil && len(decoded) > 0 && (decoded[0] == '{' || decoded[0] == '[' || int64(len(decoded)) == sent)
 }
 
 func notRaw(got int, sent int64) error {

@@ -57,6 +57,29 @@ func ExampleVerifier_Verify() {
 	// Output: evt_1 <nil>
 }
 
+// A receiver with a public key holds nothing that could sign a request.
+func ExampleParseBatch() {
+	privateKey, publicKey := verifytest.KeyPair()
+	verifier, err := verify.New(verify.Config{Secrets: []string{publicKey}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	body := verifytest.Batch(verifytest.Body("invoice.sent", 1), verifytest.Body("invoice.paid", 2))
+	if _, err := verifier.Verify(body, verifytest.NewRequest(privateKey, "/", body).Header); err != nil {
+		log.Fatal(err)
+	}
+	envelopes, err := verify.ParseBatch[int](body)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, envelope := range envelopes {
+		fmt.Println(envelope.Event, envelope.Data)
+	}
+	// Output:
+	// invoice.sent 1
+	// invoice.paid 2
+}
+
 func ExampleError() {
 	now := time.Now()
 	verifier, err := verify.New(verify.Config{Secrets: []string{secret}, Now: func() time.Time { return now }})

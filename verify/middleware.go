@@ -12,7 +12,7 @@ import (
 type eventIDKey struct{}
 
 // EventID returns the id that Verify returned for the request that Middleware let through.
-// It is empty for any other context, and with BodyOnly.
+// It is empty for any other context, and with BodyOnly. For a batch it is the batch's id, and no event's.
 func EventID(ctx context.Context) string {
 	id, _ := ctx.Value(eventIDKey{}).(string)
 	return id

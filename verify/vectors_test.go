@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -30,10 +31,16 @@ type vector struct {
 }
 
 type vectorFile struct {
-	Requests  []vector
-	Usable    []string `json:"usable_secrets"`
-	Unusable  []string `json:"unusable_secrets"`
-	Others    []string `json:"not_envelopes"`
+	Requests     []vector
+	Usable       []string                      `json:"usable_secrets"`
+	Unusable     []string                      `json:"unusable_secrets"`
+	Others       []string                      `json:"not_envelopes"`
+	UnusableKeys []struct{ Key, Says string }  `json:"unusable_keys"`
+	NotBatches   []struct{ Body, Says string } `json:"not_batches"`
+	Batches      []struct {
+		Body     string
+		EventIDs []string `json:"event_ids"`
+	}
 	Envelopes []struct {
 		Body, Account string
 		Data          any
@@ -145,6 +152,37 @@ func TestSecretVectors(t *testing.T) {
 		err = verify.Signature(text, nil, "")
 		if _, refusal := errors.AsType[*verify.Error](err); err == nil || refusal {
 			t.Errorf("Signature with %q: %v", text, err)
+		}
+	}
+}
+
+func TestUnusableKeyVectors(t *testing.T) {
+	for _, v := range readVectors(t).UnusableKeys {
+		_, err := verify.New(verify.Config{Secrets: []string{secret, v.Key}})
+		if err == nil || !strings.Contains(err.Error(), "secret 2") || !strings.Contains(err.Error(), v.Says) || strings.Contains(err.Error(), v.Key) {
+			t.Errorf("New with %q: %v, want %q", v.Key, err, v.Says)
+		}
+	}
+}
+
+func TestBatchVectors(t *testing.T) {
+	file := readVectors(t)
+	for _, v := range file.Batches {
+		envelopes, err := verify.ParseBatch[any]([]byte(v.Body))
+		var ids []string
+		for _, envelope := range envelopes {
+			ids = append(ids, envelope.EventID)
+		}
+		if err != nil || !slices.Equal(ids, v.EventIDs) {
+			t.Errorf("%s: got %v, %v", v.Body, ids, err)
+		}
+		if _, err := verify.Parse[any]([]byte(v.Body)); v.Body[0] != '{' && (err == nil || !strings.Contains(err.Error(), "ParseBatch")) {
+			t.Errorf("Parse of %s: %v", v.Body, err)
+		}
+	}
+	for _, v := range file.NotBatches {
+		if got, err := verify.ParseBatch[any]([]byte(v.Body)); got != nil || err == nil || !strings.Contains(err.Error(), v.Says) {
+			t.Errorf("%s: got %v, %v; want %q", v.Body, got, err, v.Says)
 		}
 	}
 }

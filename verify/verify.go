@@ -1,8 +1,8 @@
 // Package verify checks that a request is a delivery from Sealpost.
 //
 // Build one [Verifier] at start-up, and put [Verifier.Middleware] in front of the handler or call
-// [Verifier.Verify] in it. Then read the event with [Parse]. [Signature] is the plain check of
-// X-Ariftly-Signature, and package verifytest signs requests for a receiver's own tests.
+// [Verifier.Verify] in it. Then read the events with [ParseBatch] or [Parse]. [Signature] is the plain
+// check of X-Ariftly-Signature, and package verifytest signs requests for a receiver's own tests.
 //
 // Every refusal is an [*Error]. Signatures are compared in constant time.
 package verify
@@ -21,13 +21,14 @@ import (
 
 // Config describes a Verifier. Only Secrets is required.
 type Config struct {
-	// Secrets holds the subscription's signing secret or, during a rotation, the old and the new one.
+	// Secrets holds the subscription's signing secret or its public key ("whpk_…"), or several of
+	// either, as during a rotation. A request passes if it fits any of them.
 	Secrets []string
 	// Tolerance is how far a delivery's timestamp may be from this machine's clock, either way.
 	// It bounds how long a captured request can be replayed. Zero means 5 minutes.
 	Tolerance time.Duration
 	// BodyOnly checks X-Ariftly-Signature in place of the webhook-* headers. That signature covers
-	// no time, so a captured request stays valid for as long as the secret does.
+	// no time, so a captured request stays valid for as long as the secret does. A public key cannot check it.
 	BodyOnly bool
 	// Brand is the sender's SEALPOST_BRAND, the middle of X-Ariftly-Signature. Empty means "Ariftly".
 	Brand string
@@ -38,9 +39,10 @@ type Config struct {
 	Now func() time.Time
 }
 
-// Verifier checks deliveries against a set of secrets. It is safe for concurrent use.
+// Verifier checks deliveries against a set of secrets and public keys. It is safe for concurrent use.
 type Verifier struct {
 	secrets    []signing.Secret
+	publicKeys []signing.PublicKey
 	tolerance  time.Duration
 	bodyOnly   bool
 	bodyHeader string
@@ -71,26 +73,42 @@ func New(cfg Config) (*Verifier, error) {
 		v.now = time.Now
 	}
 	for i, text := range cfg.Secrets {
-		secret, err := parseSecret(text)
-		if err != nil {
+		if err := v.add(text); err != nil {
 			return nil, fmt.Errorf("verify: secret %d: %w", i+1, err)
 		}
-		v.secrets = append(v.secrets, secret)
+	}
+	if v.bodyOnly && len(v.secrets) == 0 {
+		return nil, errors.New("verify: " + needsSecret)
 	}
 	return v, nil
 }
 
-func parseSecret(text string) (signing.Secret, error) {
+const needsSecret = "a public key cannot check the body-only signature; pass the subscription's signing secret"
+
+// add takes a secret or a public key.
+func (v *Verifier) add(text string) error {
 	if text == "" {
-		return signing.Secret{}, errors.New("it is empty; is its environment variable set?")
+		return errors.New("it is empty; is its environment variable set?")
 	}
-	return signing.ParseSecret(text)
+	key, err := signing.ParsePublicKey(text)
+	if err == nil {
+		v.publicKeys = append(v.publicKeys, key)
+	}
+	if !errors.Is(err, signing.ErrNotPublicKey) {
+		return err
+	}
+	secret, err := signing.ParseSecret(text)
+	if err == nil {
+		v.secrets = append(v.secrets, secret)
+	}
+	return err
 }
 
 // Verify checks a request, given its body exactly as it arrived. Header names may be in any letter case.
 //
-// It returns the signed event id, which is the same on every retry: use it to drop duplicates. With
-// BodyOnly no header is signed, so the id is empty and the envelope's must be used. An error is an [*Error].
+// It returns the signed webhook-id. For one event that is its id, the same on every retry. A batch's
+// id ("batch_…") changes when its events are grouped anew, and with BodyOnly the id is empty, so drop
+// duplicates by each envelope's EventID. An error is an [*Error].
 func (v *Verifier) Verify(body []byte, header http.Header) (eventID string, err error) {
 	got := readHeaders(header, v.bodyHeader)
 	if v.bodyOnly {
@@ -111,29 +129,6 @@ func (v *Verifier) Verify(body []byte, header http.Header) (eventID string, err 
 		return "", err
 	}
 	return got.id, nil
-}
-
-func (v *Verifier) checkStandard(body []byte, got headers, seconds int64) error {
-	const label, size = "v1,", 44
-	var buffer [len(label) + size]byte
-	wellFormed := false
-	for _, secret := range v.secrets {
-		want := secret.AppendStandard(buffer[:0], got.id, time.Unix(seconds, 0), body)[len(label):]
-		previous := ""
-		for word := range words(got.standard) {
-			if previous == "v1" && len(word) == size && isASCII(word) {
-				if equal(word, want) {
-					return nil
-				}
-				wellFormed = true
-			}
-			previous = word
-		}
-	}
-	if !wellFormed {
-		return refuse(MalformedHeader, `webhook-signature has no entry of "v1," and 44 base64 characters; pass the header unchanged`)
-	}
-	return mismatch("webhook-signature", body, got.length)
 }
 
 func (v *Verifier) checkTime(seconds int64) error {
@@ -158,11 +153,14 @@ func (v *Verifier) checkTime(seconds int64) error {
 //
 // This signature covers no time, so it cannot tell a replayed request from a new one. A [Verifier] can.
 func Signature(secret string, body []byte, signature string) error {
-	parsed, err := parseSecret(secret)
-	if err != nil {
+	var v Verifier
+	if err := v.add(secret); err != nil {
 		return fmt.Errorf("verify: secret: %w", err)
 	}
-	return checkBody([]signing.Secret{parsed}, body, headers{body: trim(signature)}, "the signature header")
+	if len(v.secrets) == 0 {
+		return errors.New("verify: " + needsSecret)
+	}
+	return checkBody(v.secrets, body, headers{body: trim(signature)}, "the signature header")
 }
 
 func checkBody(secrets []signing.Secret, body []byte, got headers, name string) error {
@@ -186,7 +184,7 @@ func checkBody(secrets []signing.Secret, body []byte, got headers, name string) 
 	if !wellFormed {
 		return refuse(MalformedHeader, `%s is not "sha256=" and 64 hex digits; pass the header unchanged`, name)
 	}
-	return mismatch(name, body, got.length)
+	return mismatch(name, "secret", body, got.length)
 }
 
 func equal(got string, want []byte) bool { return subtle.ConstantTimeCompare([]byte(got), want) == 1 }

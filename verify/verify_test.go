@@ -100,6 +100,40 @@ func TestParseKeepsThePublishersBytes(t *testing.T) {
 	}
 }
 
+func TestParseBatchKeepsEachPublishersBytes(t *testing.T) {
+	const head = `{"event":"a.b","event_id":"evt_1","created_at":"2026-03-25T10:01:45.123Z","data":`
+	body := verifytest.Batch([]byte(head+`9007199254740993}`), []byte(head+`{"a": 1.10}}`))
+	got, err := verify.ParseBatch[json.RawMessage](body)
+	if err != nil || string(got[0].Data) != "9007199254740993" || string(got[1].Data) != `{"a": 1.10}` {
+		t.Errorf("%+v, %v", got, err)
+	}
+	if _, err := verify.ParseBatch[int64](body); err == nil || !strings.Contains(err.Error(), "the data of member 2") {
+		t.Errorf("data of another type: %v", err)
+	}
+}
+
+func TestTheTestSignerNamesABatchByItsMembers(t *testing.T) {
+	a, b := verifytest.Body("a", 1), verifytest.Body("b", 2)
+	header := func(bodies ...[]byte) http.Header {
+		return verifytest.NewRequest(secret, "/", verifytest.Batch(bodies...)).Header
+	}
+	both := header(a, b)
+	id := both.Get("webhook-id")
+	if !strings.HasPrefix(id, "batch_") || both.Get("X-Ariftly-Batch") != "2" || header(a, b).Get("webhook-id") != id || header(a).Get("webhook-id") == id {
+		t.Errorf("%v, and for one member %v", both, header(a))
+	}
+}
+
+func TestAPublicKeyCannotCheckTheBodyOnlySignature(t *testing.T) {
+	_, public := verifytest.KeyPair()
+	_, err := verify.New(verify.Config{Secrets: []string{public}, BodyOnly: true})
+	for _, err := range []error{err, verify.Signature(public, nil, "sha256="+strings.Repeat("0", 64))} {
+		if err == nil || !strings.Contains(err.Error(), "a public key cannot check") {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
 // Whatever the headers hold, the answer is an *Error, or the true id for headers with the true signature.
 func FuzzSignatureHeaders(f *testing.F) {
 	body, now := []byte(`{"id":1}`), time.Unix(1774432905, 0)

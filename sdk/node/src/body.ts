@@ -24,14 +24,21 @@ export function toBytes(body: unknown): Uint8Array {
   // No instanceof, which fails for values from another realm, as under Jest.
   if (ArrayBuffer.isView(body)) return new Uint8Array(body.buffer, body.byteOffset, body.byteLength);
   if (Object.prototype.toString.call(body) === "[object ArrayBuffer]") return new Uint8Array(body as ArrayBuffer);
+  if (isLambdaEvent(body)) throw notRaw("this is a whole AWS Lambda event", lambdaAdvice);
   throw notRaw(`this is ${body === null ? "null" : `of type ${typeof body}`}`);
 }
 
-export function notRaw(fault: string): VerificationError {
-  return new VerificationError(
-    "body_not_raw",
-    `the raw body is needed, but ${fault}; verify its bytes before a parser such as express.json() or request.json() reads them`,
-  );
+export const lambdaAdvice = 'on AWS Lambda, pass Buffer.from(event.body, event.isBase64Encoded ? "base64" : "utf8")';
+
+function isLambdaEvent(value: unknown): boolean {
+  return typeof value === "object" && value !== null && "isBase64Encoded" in value;
+}
+
+export function notRaw(
+  fault: string,
+  advice = "verify its bytes before a parser such as express.json(), Fastify's or request.json() reads them",
+): VerificationError {
+  return new VerificationError("body_not_raw", `the raw body is needed, but ${fault}; ${advice}`);
 }
 
 export function tooLarge(limit: number): VerificationError {
@@ -44,7 +51,10 @@ export function tooLarge(limit: number): VerificationError {
 /** Reads a copy of a Fetch request's body, so that the request stays readable. */
 export async function readRequest(request: Request, limit: number): Promise<Uint8Array> {
   if (typeof request.clone !== "function") {
-    throw new TypeError("sealpost: verifyRequest takes a Fetch Request; for Express or node:http, use middleware()");
+    const advice = isLambdaEvent(request)
+      ? `${lambdaAdvice} and event.headers to verify()`
+      : "for Express, Fastify or node:http, use middleware()";
+    throw new TypeError(`sealpost: verifyRequest takes a Fetch Request; ${advice}`);
   }
   if (request.bodyUsed || request.body?.locked) throw notRaw("it has been read already");
   if (Number(request.headers.get("content-length")) > limit) throw tooLarge(limit);

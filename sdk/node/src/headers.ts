@@ -5,7 +5,10 @@ type Value = string | number | readonly string[] | null | undefined;
 /** Fetch `Headers`, a `Map`, a list of pairs, or an object such as Node's `request.headers`. Names may be in any letter case. */
 export type RequestHeaders = Headers | Iterable<readonly [string, Value]> | Readonly<Record<string, Value>>;
 
-/** Returns a look-up by name. Repeated lines are joined with commas, as Node and Fetch may already have done. */
+/**
+ * Returns a look-up by name, which also knows CGI's names such as HTTP_WEBHOOK_ID. Repeated lines are
+ * joined with commas, as Node and Fetch may already have done.
+ */
 export function readHeaders(headers: unknown): (name: string) => string {
   const refusal = (): VerificationError =>
     new VerificationError(
@@ -13,6 +16,9 @@ export function readHeaders(headers: unknown): (name: string) => string {
       "the headers are not names with values; pass request.headers after the body",
     );
   if (typeof headers !== "object" || headers === null) throw refusal();
+  // A whole request or event. A header that is called "headers" is text, or a list of it.
+  const inner = "headers" in headers ? headers.headers : undefined;
+  if (typeof inner === "object" && inner !== null && !Array.isArray(inner)) throw refusal();
   const lines = Symbol.iterator in headers ? (headers as Iterable<unknown>) : Object.entries(headers);
   const values = new Map<string, string>();
   for (const line of lines) {
@@ -22,7 +28,11 @@ export function readHeaders(headers: unknown): (name: string) => string {
     const before = values.get(name);
     values.set(name, before ? `${before},${added}` : added);
   }
-  return (name) => values.get(name.toLowerCase()) ?? "";
+  return (name) => {
+    const lower = name.toLowerCase();
+    const cgi = lower === "content-length" ? "content_length" : `http_${lower.replaceAll("-", "_")}`;
+    return values.get(lower) ?? values.get(cgi) ?? "";
+  };
 }
 
 export function headerText(value: unknown): string {

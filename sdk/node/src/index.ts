@@ -1,5 +1,5 @@
 export type { RawBody } from "./body.js";
-export { type Envelope, parseEnvelope } from "./envelope.js";
+export { type Envelope, parseBatch, parseEnvelope } from "./envelope.js";
 export { type ErrorCode, VerificationError } from "./error.js";
 export type { RequestHeaders } from "./headers.js";
 export type { Middleware } from "./middleware.js";

@@ -1,13 +1,26 @@
+import { fromBase64, toBase64, toHex } from "./encoding.js";
 import { concat, utf8 } from "./body.js";
+import { PublicKey, publicPrefix } from "./public-key.js";
 
 /**
- * A signing secret or, during a rotation, several. `undefined` is refused at run time; the type
- * allows it so that `process.env.NAME` can be passed as it is.
+ * A signing secret or a public key ("whpk_…"), or several of either, as during a rotation. `undefined`
+ * is refused at run time; the type allows it so that `process.env.NAME` can be passed as it is.
  */
 export type Secrets = string | undefined | readonly (string | undefined)[];
 
+/** What a receiver holds, by kind. */
+export interface Keys {
+  secrets: Secret[];
+  publicKeys: PublicKey[];
+}
+
+type Refuse = (why: string) => TypeError;
+
 const prefix = "whsec_";
-const base64 = /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/;
+// It also finds a key that has quotes or a variable's name around it.
+const holdsPublicKey = /^whpk_|whpk_[a-z0-9+/_-]{43}/i;
+// It demands the length of a key, because some services start ordinary secrets with this prefix.
+const privateKey = /^whsk_([A-Za-z0-9+/_-]{43}=?|[A-Za-z0-9+/_-]{86}(==)?)$/;
 
 class Key {
   readonly #bytes: Uint8Array<ArrayBuffer>;
@@ -28,44 +41,59 @@ export class Secret {
   readonly #text: Key;
   readonly #standard: Key;
 
-  constructor(given: unknown, label: string) {
-    const refuse = (why: string): TypeError => new TypeError(`sealpost: ${label}: ${why}`);
-    if (given === undefined || given === null || given === "")
-      throw refuse("it is empty; is its environment variable set?");
-    if (typeof given !== "string") throw refuse("it is not a string");
-    const text = given.trim();
+  constructor(text: string, refuse: Refuse) {
+    // Anyone who has seen a public key could sign with it.
+    if (holdsPublicKey.test(text)) throw refuse("this holds a public key, which cannot serve as a signing secret");
     if (!/^[ -~]{16,256}$/.test(text)) throw refuse("a signing secret is 16 to 256 printable ASCII characters");
     if (/^ak_(live|test|root)_/.test(text)) throw refuse("this is an API key, not a signing secret");
     this.#text = this.#standard = new Key(utf8(text));
     if (text.startsWith(prefix)) {
-      const encoded = text.slice(prefix.length);
-      const raw = base64.test(encoded) ? atob(encoded) : "";
+      const raw = fromBase64(text.slice(prefix.length));
       if (raw.length < 24 || raw.length > 64) {
         throw refuse("a signing secret with the standard prefix must go on with the base64 of 24 to 64 bytes");
       }
-      this.#standard = new Key(Uint8Array.from(raw, (character) => character.charCodeAt(0)));
+      this.#standard = new Key(raw);
     }
   }
 
   /** The value of X-Ariftly-Signature. */
   async signBody(body: Uint8Array): Promise<string> {
     // Copied, because Web Crypto refuses a view of shared memory.
-    const sum = await this.#text.sign(concat([body]));
-    return "sha256=" + Array.from(sum, (byte) => byte.toString(16).padStart(2, "0")).join("");
+    return "sha256=" + toHex(await this.#text.sign(concat([body])));
   }
 
-  /** What follows "v1," in webhook-signature. */
-  async signStandard(id: string, seconds: number, body: Uint8Array): Promise<string> {
-    const sum = await this.#standard.sign(concat([utf8(`${id}.${String(seconds)}.`), body]));
-    return btoa(String.fromCharCode(...sum));
+  /** What follows "v1," in webhook-signature, given the id, timestamp and body joined by full stops. */
+  async signStandard(message: Uint8Array<ArrayBuffer>): Promise<string> {
+    return toBase64(await this.#standard.sign(message));
   }
 }
 
-export function parseSecrets(secrets: Secrets): [Secret, ...Secret[]] {
+/** Returns each text without the spaces around it, with a maker of errors that name its place in the list. */
+export function listSecrets(secrets: Secrets): [string, Refuse][] {
   const given: readonly unknown[] = Array.isArray(secrets) ? secrets : [secrets];
-  const [first, ...rest] = Array.from(given, (text, i) => new Secret(text, `secret ${String(i + 1)}`));
-  if (!first) throw new TypeError("sealpost: no secret is given; pass the subscription's signing secret");
-  return [first, ...rest];
+  if (given.length === 0) throw new TypeError("sealpost: no secret is given; pass the subscription's signing secret");
+  return Array.from(given, (text, i) => {
+    const refuse: Refuse = (why) => new TypeError(`sealpost: secret ${String(i + 1)}: ${why}`);
+    if (text === undefined || text === null || text === "") {
+      throw refuse("it is empty; is its environment variable set?");
+    }
+    if (typeof text !== "string") throw refuse("it is not a string");
+    return [text.trim(), refuse];
+  });
+}
+
+export function parseKeys(given: Secrets): Keys {
+  const keys: Keys = { secrets: [], publicKeys: [] };
+  for (const [text, refuse] of listSecrets(given)) {
+    if (privateKey.test(text)) {
+      throw refuse(
+        "this is a private key, which only a sender holds; give the subscription's public_key, which starts with whpk_",
+      );
+    }
+    if (text.startsWith(publicPrefix)) keys.publicKeys.push(new PublicKey(text, refuse));
+    else keys.secrets.push(new Secret(text, refuse));
+  }
+  return keys;
 }
 
 /** Takes the same time wherever the two differ. Web Crypto has no such function. */

@@ -1,15 +1,16 @@
-import { notRaw, type RawBody, readRequest, toBytes } from "./body.js";
+import { type RawBody, readRequest, toBytes } from "./body.js";
 import { VerificationError } from "./error.js";
-import { brandPrefix, headerText, parseWhole, readHeaders, type RequestHeaders, single, words } from "./headers.js";
+import { brandPrefix, headerText, parseWhole, readHeaders, type RequestHeaders, single } from "./headers.js";
 import { createMiddleware, type Middleware } from "./middleware.js";
-import { constantTimeEqual, parseSecrets, type Secret, type Secrets } from "./secret.js";
+import { type Keys, parseKeys, type Secrets } from "./secret.js";
+import { checkBody, checkStandard, malformed } from "./signatures.js";
 
 export interface VerifierOptions {
   /** How far a delivery's timestamp may be from this machine's clock, either way. The default is 300. */
   toleranceSeconds?: number | undefined;
   /**
    * Checks X-Ariftly-Signature in place of the webhook-* headers. That signature covers no time, so a
-   * captured request stays valid for as long as the secret does.
+   * captured request stays valid for as long as the secret does. A public key cannot check it.
    */
   bodyOnly?: boolean | undefined;
   /** The sender's SEALPOST_BRAND, the middle of X-Ariftly-Signature. The default is "Ariftly". */
@@ -20,9 +21,9 @@ export interface VerifierOptions {
   now?: (() => number) | undefined;
 }
 
-/** Checks deliveries against a set of secrets. Build one at start-up, and `await` every check. */
+/** Checks deliveries against a set of secrets and public keys. Build one at start-up, and `await` every check. */
 export class Verifier {
-  readonly #secrets: readonly Secret[];
+  readonly #keys: Keys;
   readonly #tolerance: number;
   readonly #bodyOnly: boolean;
   readonly #bodyHeader: string;
@@ -31,7 +32,7 @@ export class Verifier {
 
   /** Throws a `TypeError` that names an unusable secret or option. Spaces around a secret are dropped. */
   constructor(secrets: Secrets, options: VerifierOptions = {}) {
-    this.#secrets = parseSecrets(secrets);
+    this.#keys = parseKeys(secrets);
     if (typeof options !== "object")
       throw new TypeError("sealpost: the second argument is options; pass several secrets as one array");
     const {
@@ -47,6 +48,7 @@ export class Verifier {
       throw new TypeError(`sealpost: ${unknown} is not one of toleranceSeconds, bodyOnly, brand, maxBodyBytes and now`);
     // The text "false" from an environment variable must not switch replay protection off.
     if (typeof bodyOnly !== "boolean") throw new TypeError("sealpost: bodyOnly must be true or false");
+    if (bodyOnly) requireSecret(this.#keys);
     if (typeof now !== "function") throw new TypeError("sealpost: now must be a function, such as Date.now");
     this.#tolerance = atLeastOne("toleranceSeconds", toleranceSeconds);
     this.#maxBodyBytes = atLeastOne("maxBodyBytes", maxBodyBytes);
@@ -58,14 +60,16 @@ export class Verifier {
   /**
    * Checks a request, given its body exactly as it arrived, or rejects with a `VerificationError`.
    *
-   * It resolves to the signed event id, which is the same on every retry: use it to drop duplicates.
-   * With `bodyOnly` no header is signed, so the id is empty and the envelope's must be used.
+   * It resolves to the signed webhook-id. For one event that is its id, the same on every retry. A batch's
+   * id ("batch_…") changes when its events are grouped anew, and with `bodyOnly` the id is empty, so drop
+   * duplicates by each envelope's `event_id`.
    */
   async verify(body: RawBody, headers: RequestHeaders): Promise<string> {
     const bytes = toBytes(body);
     const header = readHeaders(headers);
+    const content = { body: bytes, contentLength: header("content-length") };
     if (this.#bodyOnly) {
-      await checkBody(this.#secrets, bytes, header(this.#bodyHeader), this.#bodyHeader, header("content-length"));
+      await checkBody(this.#keys.secrets, { ...content, value: header(this.#bodyHeader) }, this.#bodyHeader);
       return "";
     }
     const missing = ["webhook-signature", "webhook-id", "webhook-timestamp"].find((name) => !header(name));
@@ -73,14 +77,8 @@ export class Verifier {
     const id = single(header("webhook-id"));
     const seconds = parseWhole(single(header("webhook-timestamp")));
     if (seconds === undefined) throw malformed("webhook-timestamp is not a whole number of Unix seconds");
-    const candidates = words(header("webhook-signature")).filter(
-      (word, i, all) => all[i - 1] === "v1" && /^[!-~]{44}$/.test(word),
-    );
-    if (candidates.length === 0) throw malformed('webhook-signature has no entry of "v1," and 44 base64 characters');
     // The signature comes first, so that a complaint about the clock is only made of a true delivery.
-    if (!(await anyMatches(this.#secrets, candidates, (secret) => secret.signStandard(id, seconds, bytes)))) {
-      throw mismatch("webhook-signature", bytes, header("content-length"));
-    }
+    await checkStandard(this.#keys, { ...content, value: header("webhook-signature") }, id, seconds);
     this.#checkTime(seconds);
     return id;
   }
@@ -91,8 +89,9 @@ export class Verifier {
   }
 
   /**
-   * Middleware for Express and `node:http`, to be mounted before any body parser. It passes on only
-   * verified requests, with the raw bytes in `request.body` and the id in `request.eventId`. It answers
+   * Middleware for Express and `node:http`, to be mounted before any body parser, and a hook for Fastify's
+   * `onRequest`. It passes on only verified requests, with the raw bytes in `request.body` and
+   * `request.rawBody`, and the id in `request.eventId`; Fastify then parses `body` as usual. It answers
    * the others itself, with the reason as plain text: 401, or 413 for a body over `maxBodyBytes`.
    */
   middleware(): Middleware {
@@ -133,51 +132,16 @@ export async function verifySignature(
   body: RawBody,
   signature: string | readonly string[] | null | undefined,
 ): Promise<void> {
-  await checkBody(parseSecrets(secret), toBytes(body), headerText(signature), "the signature header", "");
+  const keys = parseKeys(secret);
+  requireSecret(keys);
+  const signed = { body: toBytes(body), contentLength: "", value: headerText(signature) };
+  await checkBody(keys.secrets, signed, "the signature header");
 }
 
-async function checkBody(
-  secrets: readonly Secret[],
-  body: Uint8Array,
-  value: string,
-  name: string,
-  length: string,
-): Promise<void> {
-  if (!value) {
-    throw new VerificationError(
-      "missing_header",
-      `${name} is missing; check its name against the sender's brand, and that no proxy drops it`,
-    );
-  }
-  const candidates = words(value).filter((word) => /^sha256=[!-~]{64}$/.test(word));
-  if (candidates.length === 0) throw malformed(`${name} is not "sha256=" and 64 hex digits`);
-  if (!(await anyMatches(secrets, candidates, (secret) => secret.signBody(body)))) throw mismatch(name, body, length);
-}
-
-async function anyMatches(
-  secrets: readonly Secret[],
-  candidates: string[],
-  sign: (secret: Secret) => Promise<string>,
-): Promise<boolean> {
-  for (const secret of secrets) {
-    const want = await sign(secret);
-    if (candidates.some((got) => constantTimeEqual(got, want))) return true;
-  }
-  return false;
-}
-
-function malformed(fault: string): VerificationError {
-  return new VerificationError("malformed_header", `${fault}; pass the header unchanged`);
-}
-
-function mismatch(name: string, body: Uint8Array, contentLength: string): VerificationError {
-  const sent = parseWhole(contentLength);
-  if (sent !== undefined && sent !== body.length) {
-    return notRaw(`this one has ${String(body.length)} bytes and Content-Length says ${String(sent)}`);
-  }
-  return new VerificationError(
-    "bad_signature",
-    `${name} does not match; check that the secret is this subscription's, and that the raw body is passed unchanged`,
+function requireSecret(keys: Keys): void {
+  if (keys.secrets.length > 0) return;
+  throw new TypeError(
+    "sealpost: a public key cannot check the body-only signature; pass the subscription's signing secret",
   );
 }
 

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { Readable } from "node:stream";
 import { test } from "node:test";
 
-import { parseEnvelope, VerificationError, Verifier, verifySignature } from "sealpost";
+import { parseBatch, parseEnvelope, VerificationError, Verifier, verifySignature } from "sealpost";
 import { signedHeaders } from "sealpost/testing";
 
 const vectors = JSON.parse(readFileSync(new URL("../../../verify/testdata/vectors.json", import.meta.url)));
@@ -11,7 +12,9 @@ function headerShapes(lines) {
   const lists = {};
   for (const [name, value] of lines) (lists[name] ??= []).push(value);
   const joined = Object.fromEntries(Object.entries(lists).map(([name, values]) => [name, values.join(", ")]));
-  return [lines, lists, joined, new Map(Object.entries(lists)), new Headers(lines)];
+  const cgiName = (name) => `HTTP_${name.toUpperCase().replaceAll("-", "_")}`.replace("HTTP_CONTENT", "CONTENT");
+  const cgi = lines.map(([name, value]) => [cgiName(name), value]);
+  return [lines, lists, joined, cgi, new Map(Object.entries(lists)), new Headers(lines)];
 }
 
 function bodyShapes(bytes) {
@@ -24,6 +27,16 @@ function bodyShapes(bytes) {
 function byteByByte(bytes, headers) {
   const body = ReadableStream.from(Array.from(bytes, (byte) => Uint8Array.of(byte)));
   return new Request("http://localhost/", { method: "POST", body, headers, duplex: "half" });
+}
+
+// Resolves to what the handler finds, or to the middleware's own answer.
+function throughMiddleware(verifier, bytes, headers) {
+  const request = Object.assign(Readable.from([bytes]), { headers });
+  return new Promise((resolve) => {
+    let status;
+    const response = { writeHead: (code) => (status = code), end: (text) => resolve([status, text]) };
+    verifier.middleware()(request, response, () => resolve([request.eventId, request.body]));
+  });
 }
 
 async function check(vector, outcome) {
@@ -55,6 +68,12 @@ for (const vector of vectors.requests) {
     await check(vector, verifier.verifyRequest(request));
     if (!vector.parsed) assert.deepEqual(Buffer.from(await request.arrayBuffer()), bytes);
 
+    if (!vector.parsed) {
+      const [first, second] = await throughMiddleware(verifier, bytes, headers);
+      if (vector.want === "ok") assert.deepEqual([first, second], [vector.event_id, bytes]);
+      else assert.ok(first === 401 && second.includes(vector.says ?? ""), `${first} ${second}`);
+    }
+
     if (body_only && !brand && secrets.length === 1 && vector.want !== "body_not_raw") {
       const outcome = verifySignature(secrets[0], bytes, new Headers(headers).get("x-ariftly-signature"));
       await check({ want: vector.want }, outcome);
@@ -72,6 +91,24 @@ test("secrets are judged when the verifier is built, and never quoted", async ()
       (error) => named(error) && (secret.length <= 2 || !error.message.includes(secret)),
     );
     await assert.rejects(verifySignature(secret, "", ""), TypeError);
+  }
+});
+
+test("a key that no sender can have is refused, with the reason", () => {
+  for (const { key, says } of vectors.unusable_keys) {
+    const named = ({ message }) => message.includes("secret 2") && message.includes(says) && !message.includes(key);
+    assert.throws(() => new Verifier([vectors.usable_secrets[0], key]), named, key);
+  }
+});
+
+test("parseBatch reads batches and single envelopes, and parseEnvelope points to it", () => {
+  for (const { body, event_ids } of vectors.batches) {
+    const got = parseBatch(Buffer.from(body)).map((envelope) => envelope.event_id);
+    assert.deepEqual(got, event_ids);
+    if (body[0] !== "{") assert.throws(() => parseEnvelope(body), { name: "SyntaxError", message: /parseBatch/ });
+  }
+  for (const { body, says } of vectors.not_batches) {
+    assert.throws(() => parseBatch(body), { name: "SyntaxError", message: new RegExp(says) });
   }
 });
 

@@ -6,8 +6,8 @@ import { buffer, json } from "node:stream/consumers";
 import { test } from "node:test";
 import { inspect } from "node:util";
 
-import { parseEnvelope, VerificationError, Verifier } from "sealpost";
-import { eventBody, signedHeaders } from "sealpost/testing";
+import { parseEnvelope, VerificationError, Verifier, verifySignature } from "sealpost";
+import { batchBody, eventBody, keyPair, signedHeaders } from "sealpost/testing";
 
 const secret = "correct horse battery staple";
 
@@ -66,11 +66,12 @@ test("verifyRequest stops reading an endless body", async () => {
 });
 
 // Posts to a server that runs `before`, the middleware, and a handler that echoes what it was given.
-async function post(t, { sent, signed = sent, before }) {
+async function post(t, { sent, signed = sent, before, handle }) {
   const middleware = new Verifier(secret, { maxBodyBytes: 1000 }).middleware();
   const server = createServer(async (request, response) => {
     await before?.(request);
-    middleware(request, response, () => response.end(`${request.eventId} ${request.body}`));
+    handle ??= () => response.end(`${request.eventId} ${request.body}`);
+    middleware(request, response, () => handle(request, response));
   }).listen(0, "127.0.0.1");
   t.after(() => server.close().closeAllConnections());
   await once(server, "listening");
@@ -115,4 +116,61 @@ test("the test signer encodes the event's header, and the body keeps the name", 
   assert.equal(headers["x-ariftly-event"], 'orders/a,b 50%25"off"+%D1%8F%F0%9F%93%A6');
   await new Verifier(secret).verify(body, new Headers(headers));
   assert.equal(parseEnvelope(body).event, name);
+});
+
+test("middleware starts a paused request, and a later reader gets the body too", async (t) => {
+  const handle = (request, response) => {
+    let text = "";
+    request.setEncoding("utf8").on("data", (chunk) => (text += `${typeof chunk} ${chunk}`));
+    request.on("end", () => response.end(text));
+  };
+  assert.equal(await post(t, { sent: '"📦"', before: (request) => request.pause(), handle }), '200 string "📦"');
+  assert.equal(await post(t, { sent: "", handle }), "200 ");
+});
+
+test("middleware without next throws, so that awaiting it lets nothing through", () => {
+  assert.throws(() => new Verifier(secret).middleware()({}, {}), { name: "TypeError", message: /cannot be awaited/ });
+});
+
+test("a whole Lambda event is named wherever it is passed", async () => {
+  const event = { body: btoa("{}"), isBase64Encoded: true, headers: await signedHeaders(secret, "{}") };
+  const verifier = new Verifier(secret);
+  await assert.rejects(verifier.verify(event, event.headers), { code: "body_not_raw", message: /isBase64Encoded/ });
+  await assert.rejects(verifier.verifyRequest(event), { name: "TypeError", message: /isBase64Encoded/ });
+  await assert.rejects(verifier.verify("{}", event), { code: "missing_header", message: /pass request.headers/ });
+  await verifier.verify("{}", { ...event.headers, headers: "a header of that name" });
+});
+
+test("a test key pair signs a batch, which is named by its members", async () => {
+  const { privateKey, publicKey } = await keyPair();
+  const bodies = [eventBody("a", 1), eventBody("b", 2)];
+  const headers = await signedHeaders(privateKey, batchBody(bodies));
+  const id = await new Verifier(publicKey).verify(batchBody(bodies), headers);
+  assert.match(id, /^batch_[0-9a-f]+$/);
+  assert.equal(headers["x-ariftly-batch"], "2");
+  assert.equal((await signedHeaders(secret, batchBody(bodies)))["webhook-id"], id);
+  assert.notEqual((await signedHeaders(secret, batchBody(bodies.slice(1))))["webhook-id"], id);
+});
+
+test("a public key neither signs nor checks the body-only signature", async () => {
+  const { publicKey } = await keyPair();
+  assert.throws(() => new Verifier(publicKey, { bodyOnly: true }), /a public key cannot check/);
+  await assert.rejects(verifySignature(publicKey, "", `sha256=${"0".repeat(64)}`), /a public key cannot check/);
+  await assert.rejects(signedHeaders(publicKey, ""), /holds a public key/);
+});
+
+test("thousands of v1a entries cost eight checks", async (t) => {
+  const { privateKey, publicKey } = await keyPair();
+  const entries = Array.from({ length: 5000 }, (_, i) => `v1a,${String(i).padStart(40, "B").padEnd(86, "A")}==`);
+  const headers = { ...(await signedHeaders(privateKey, "")), "webhook-signature": entries.join(" ") };
+  const checks = t.mock.method(crypto.subtle, "verify");
+  await assert.rejects(new Verifier(publicKey).verify("", headers), { code: "malformed_header" });
+  assert.equal(checks.mock.callCount(), 8);
+});
+
+test("a runtime without Ed25519 is named, and is no refusal of the request", async (t) => {
+  const { privateKey, publicKey } = await keyPair();
+  const headers = await signedHeaders(privateKey, "");
+  t.mock.method(crypto.subtle, "importKey", () => Promise.reject(new DOMException("", "NotSupportedError")));
+  await assert.rejects(new Verifier(publicKey).verify("", headers), { name: "Error", message: /has no Ed25519/ });
 });

@@ -33,7 +33,7 @@ class _Gate:
         self.verifier, self.limit = verifier, limit
 
     def judge(self, body: bytearray, headers: Headers) -> str | _Refusal:
-        """Return the event id or the answer. An oversized body need only be read past the limit."""
+        """Return the webhook-id or the answer. An oversized body need only be read past the limit."""
         if len(body) > self.limit:
             reason = f"the body is over this receiver's limit; raise max_body_bytes, which is {self.limit}"
             return _Refusal(HTTPStatus(413), reason)
@@ -46,8 +46,9 @@ class _Gate:
 class ASGIMiddleware:
     """Lets only verified requests reach an ASGI application, such as FastAPI's, whatever their path.
 
-    The application can read the body as usual, and finds the id in `scope["sealpost.event_id"]`. Other
-    requests are answered with the reason as plain text: 401, or 413 for a body over `max_body_bytes`.
+    The application can read the body as usual, and finds the id that `Verifier.verify` returns in
+    `scope["sealpost.event_id"]`. Other requests are answered with the reason as plain text: 401, or 413 for
+    a body over `max_body_bytes`.
     """
 
     def __init__(
@@ -96,7 +97,8 @@ class WSGIMiddleware:
 
     def __call__(self, environ: dict[str, Any], start_response: Callable[..., object]) -> Iterable[bytes]:
         length = environ.get("CONTENT_LENGTH", "")
-        headers = [(key[5:].replace("_", "-"), value) for key, value in environ.items() if key.startswith("HTTP_")]
+        # Some servers also copy the length to HTTP_CONTENT_LENGTH.
+        headers = {key: value for key, value in environ.items() if key.startswith("HTTP_")} | {"content-length": length}
         # Reading past the stated length blocks, unless the server says that the stream ends by itself.
         wanted = self._gate.limit + 1
         if not environ.get("wsgi.input_terminated"):
@@ -104,7 +106,7 @@ class WSGIMiddleware:
         body = bytearray()
         while len(body) < wanted and (chunk := environ["wsgi.input"].read(min(wanted - len(body), 64 << 10))):
             body += chunk
-        outcome = self._gate.judge(body, {**dict(headers), "CONTENT-LENGTH": length})
+        outcome = self._gate.judge(body, headers)
         if isinstance(outcome, _Refusal):
             start_response(f"{outcome.status.value} {outcome.status.phrase}", outcome.headers)
             return [outcome.body]

@@ -5,7 +5,7 @@ from datetime import datetime, timezone
 from http.client import HTTPMessage
 from pathlib import Path
 
-from sealpost import Envelope, VerificationError, Verifier, parse_envelope, verify_signature
+from sealpost import Envelope, VerificationError, Verifier, parse_batch, parse_envelope, verify_signature
 from sealpost.testing import signed_headers
 
 from .servers import byte_by_byte, through_asgi, through_wsgi
@@ -19,7 +19,10 @@ def header_shapes(lines):
         lists.setdefault(name, []).append(value)
         message[name] = value
     joined = {name: ", ".join(values) for name, values in lists.items()}
-    return [lines, lists, joined, message, [(name.encode(), value.encode()) for name, value in lines]]
+    environ = {"wsgi.version": (1, 0), "wsgi.input": object()}
+    for name, value in joined.items():
+        environ[("HTTP_" + name.upper().replace("-", "_")).replace("HTTP_CONTENT", "CONTENT")] = value
+    return [lines, lists, joined, message, environ, [(name.encode(), value.encode()) for name, value in lines]]
 
 
 def body_shapes(body):
@@ -74,6 +77,22 @@ class Vectors(unittest.TestCase):
                     Verifier([good[0], secret])
                 self.assertTrue(len(secret) <= 2 or secret not in str(caught.exception))
                 self.assertRaises(ValueError, verify_signature, secret, b"", "")
+
+    def test_a_key_that_no_sender_can_have_is_refused_with_the_reason(self):
+        for vector in VECTORS["unusable_keys"]:
+            with self.subTest(vector["key"]):
+                with self.assertRaisesRegex(ValueError, "secret 2.*" + vector["says"]) as caught:
+                    Verifier([VECTORS["usable_secrets"][0], vector["key"]])
+                self.assertNotIn(vector["key"], str(caught.exception))
+
+    def test_parse_batch_reads_batches_and_single_envelopes_and_parse_envelope_points_to_it(self):
+        for vector in VECTORS["batches"]:
+            self.assertEqual([one.event_id for one in parse_batch(vector["body"].encode())], vector["event_ids"])
+            if vector["body"][0] != "{":
+                self.assertRaisesRegex(ValueError, "parse_batch", parse_envelope, vector["body"])
+        for vector in VECTORS["not_batches"]:
+            with self.subTest(vector["body"]):
+                self.assertRaisesRegex(ValueError, vector["says"], parse_batch, vector["body"])
 
     def test_envelopes_are_parsed_and_other_bodies_refused(self):
         created_at = datetime(2026, 3, 25, 10, 1, 45, 123000, timezone.utc)
