@@ -2,8 +2,10 @@ package capture
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -37,7 +39,7 @@ var stages = [][]repair{
 	{{BOMAdded, func(body []byte) []byte { return bytes.TrimLeft(body, "\ufeff") }}, {SavedAsUTF16, fromUTF16}},
 	{{Reencoded, fromLegacy}, {Reencoded, toLegacy(charmap.Windows1252)}, {Reencoded, toLegacy(charmap.ISO8859_1)}},
 	{{NewlineAdded, func(body []byte) []byte { return bytes.TrimRight(body, "\r\n") }}, {SpaceAdded, bytes.TrimSpace}},
-	{{Quoted, unquoted}},
+	{{Quoted, unquoted}, {Base64Encoded, fromBase64}},
 	{
 		{CRLFAdded, replacing("\r\n", "\n")}, {CRLFRemoved, replacing("\n", "\r\n")},
 		{Reserialised, compact}, {Reserialised, spaced}, {Reserialised, indented("  ")}, {Reserialised, indented("    ")},
@@ -106,6 +108,14 @@ func unquoted(body []byte) []byte {
 	return []byte(text)
 }
 
+func fromBase64(body []byte) []byte {
+	decoded, err := base64.StdEncoding.AppendDecode(nil, body)
+	if err != nil {
+		return nil
+	}
+	return decoded
+}
+
 func compact(body []byte) []byte {
 	var out bytes.Buffer
 	if json.Compact(&out, body) != nil {
@@ -164,13 +174,20 @@ func unescaped(body []byte) []byte {
 	})
 }
 
-// rewrapped puts an envelope's data, in some layout, into an envelope as Sealpost writes it.
+// rewrapped puts the data of an envelope, or of each in a batch, in some layout, into an envelope as Sealpost writes it.
 func rewrapped(layout func([]byte) []byte) func([]byte) []byte {
 	return func(body []byte) []byte {
-		e, err := verify.Parse[json.RawMessage](body)
-		if err != nil || e.EventID == "" {
+		envelopes, err := verify.ParseBatch[json.RawMessage](body)
+		if err != nil {
 			return nil
 		}
-		return outgoing.Envelope(e.Event, e.EventID, e.CreatedAt, e.Account, layout(e.Data))
+		written := make([][]byte, len(envelopes))
+		for i, e := range envelopes {
+			written[i] = outgoing.Envelope(e.Event, e.EventID, e.CreatedAt, e.Account, layout(e.Data))
+		}
+		if bytes.TrimSpace(body)[0] == '{' {
+			return written[0]
+		}
+		return slices.Concat([]byte("["), bytes.Join(written, []byte(",")), []byte("]"))
 	}
 }

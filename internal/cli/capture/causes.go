@@ -10,19 +10,20 @@ type Cause string
 
 // What happens to a body.
 const (
-	NewlineAdded Cause = "newline_added"
-	SpaceAdded   Cause = "space_added"
-	CRLFAdded    Cause = "crlf_added"
-	CRLFRemoved  Cause = "crlf_removed"
-	BOMAdded     Cause = "bom_added"
-	SavedAsUTF16 Cause = "saved_as_utf16"
-	Reencoded    Cause = "reencoded"
-	Quoted       Cause = "quoted"
-	Reserialised Cause = "reserialised"
-	BodyChanged  Cause = "body_changed"
+	NewlineAdded  Cause = "newline_added"
+	SpaceAdded    Cause = "space_added"
+	CRLFAdded     Cause = "crlf_added"
+	CRLFRemoved   Cause = "crlf_removed"
+	BOMAdded      Cause = "bom_added"
+	SavedAsUTF16  Cause = "saved_as_utf16"
+	Reencoded     Cause = "reencoded"
+	Quoted        Cause = "quoted"
+	Base64Encoded Cause = "base64_encoded"
+	Reserialised  Cause = "reserialised"
+	BodyChanged   Cause = "body_changed"
 )
 
-// What happens to a secret, and to the key made from it.
+// What happens to a secret or a public key, and to the key made from a secret.
 const (
 	WrongSecret       Cause = "wrong_secret"
 	NotASecret        Cause = "not_a_secret"
@@ -50,15 +51,16 @@ const (
 
 // explanations has the causes that are proved by finding the signature again.
 var explanations = map[Cause]string{
-	NewlineAdded: "a trailing newline was added to the body, as editors and echo do",
-	SpaceAdded:   "white space was added around the body",
-	CRLFAdded:    "the body's line ends were changed to CRLF",
-	CRLFRemoved:  "the body's CRLF line ends were changed to LF",
-	BOMAdded:     "a byte-order mark (BOM) was added before the body",
-	SavedAsUTF16: "the body was converted to UTF-16, as PowerShell's > does",
-	Reencoded:    "the body was read or saved in another encoding than UTF-8; hash its bytes, never decoded text",
-	Quoted:       "the body was wrapped in a JSON string, as by JSON.stringify on text",
-	Reserialised: "the JSON was parsed and re-serialised, which changes its bytes; verify the raw body, before any JSON parser",
+	NewlineAdded:  "a trailing newline was added to the body, as editors and echo do",
+	SpaceAdded:    "white space was added around the body",
+	CRLFAdded:     "the body's line ends were changed to CRLF",
+	CRLFRemoved:   "the body's CRLF line ends were changed to LF",
+	BOMAdded:      "a byte-order mark (BOM) was added before the body",
+	SavedAsUTF16:  "the body was converted to UTF-16, as PowerShell's > does",
+	Reencoded:     "the body was read or saved in another encoding than UTF-8; hash its bytes, never decoded text",
+	Quoted:        "the body was wrapped in a JSON string, as by JSON.stringify on text",
+	Base64Encoded: "the body is in base64, as AWS Lambda gives it with isBase64Encoded; decode it first",
+	Reserialised:  "the JSON was parsed and re-serialised, which changes its bytes; verify the raw body, before any JSON parser",
 
 	SecretQuoted:      "the secret has quotes around it",
 	SecretPlusLost:    "each + in the secret has become a space",

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,7 @@ const (
 // Check is a request and what to verify it with.
 type Check struct {
 	Request
+	// Secrets holds signing secrets and public keys.
 	Secrets []string
 	// Tolerance is how far the timestamp may be from Now; 0 is any distance.
 	Tolerance time.Duration
@@ -47,7 +49,7 @@ func failure(subject string, cause Cause, format string, args ...any) Finding {
 	return Finding{Subject: subject, Causes: []Cause{cause}, Message: fmt.Sprintf(format, args...)}
 }
 
-// scheme is one of the two signatures, as the request has it.
+// scheme is one kind of signature, as the request has it.
 type scheme struct {
 	header   string
 	standard bool
@@ -59,20 +61,28 @@ type scheme struct {
 	causes []Cause
 }
 
-// Run checks each signature that the request has.
+// Run checks each signature that the request has, and that the secrets and public keys can check.
 func (c Check) Run() Report {
-	schemes, findings := c.schemes()
 	guesses := bodies(c.Body)
 	if c.Sent != nil && !holds(guesses, c.Sent) {
 		guesses = append(guesses, guess{c.Sent, []Cause{BodyChanged}})
 	}
+	var public []string
+	c.Secrets, public = c.sortKeys(guesses)
+	schemes, findings := c.schemes(public != nil)
+	var standard *scheme
 	for _, s := range schemes {
-		s.search(keys(c.Secrets, s.standard), guesses)
+		if s.search(keys(c.Secrets, s.standard), guesses); s.standard {
+			standard = s
+		}
 	}
 	for _, s := range schemes {
 		findings = append(findings, c.judge(s, schemes))
 	}
-	if len(schemes) > 0 && schemes[len(schemes)-1].standard {
+	if c.signedHead() != "" {
+		if public != nil {
+			findings = append(findings, c.judgePublic(public, guesses, standard))
+		}
 		findings = append(findings, c.timestamp())
 	}
 	if c.Sent != nil {
@@ -81,24 +91,42 @@ func (c Check) Run() Report {
 	return Report{!slices.ContainsFunc(findings, func(f Finding) bool { return !f.OK }), findings}
 }
 
-// schemes returns the signatures that can be checked, and findings for those that cannot.
-func (c Check) schemes() (schemes []*scheme, findings []Finding) {
+// schemes returns the signatures that the secrets can check, and findings for the headers that are missing.
+func (c Check) schemes(withPublicKey bool) (schemes []*scheme, findings []Finding) {
 	name, _ := c.Branded("Signature")
-	if values := c.Header.Values(name); values != nil {
+	if values := c.Header.Values(name); values != nil && c.Secrets != nil {
 		schemes = append(schemes, &scheme{header: name, values: values[:1]})
 	}
-	id, at, signatures := c.Header.Get("webhook-id"), c.Header.Get("webhook-timestamp"), c.Header.Values(standardHeader)
+	absent := c.Header.Values(standardHeader) == nil
 	switch {
-	case signatures == nil && schemes == nil:
+	case absent && withPublicKey:
+		findings = append(findings, failure("headers", MissingHeader, "there is no %s, and a public key can check nothing else", standardHeader))
+	case absent && schemes == nil:
 		findings = append(findings, failure("headers", MissingHeader, "there is neither %s nor %s; did a proxy drop them?", name, standardHeader))
-	case signatures == nil:
-	case id == "" || at == "":
+	case absent:
+	case c.signedHead() == "":
 		findings = append(findings, failure(standardHeader, MissingHeader, "cannot be checked without webhook-id and webhook-timestamp"))
-	default:
-		values := strings.Fields(strings.ReplaceAll(strings.Join(signatures, " "), ", ", " "))
-		schemes = append(schemes, &scheme{header: standardHeader, standard: true, signed: id + "." + at + ".", values: values})
+	case c.Secrets != nil:
+		values := slices.DeleteFunc(c.entries(), func(value string) bool { return strings.HasPrefix(value, publicLabel) })
+		schemes = append(schemes, &scheme{header: standardHeader, standard: true, signed: c.signedHead(), values: values})
 	}
 	return schemes, findings
+}
+
+// signedHead is what webhook-signature covers before the body, or "" if one of the three headers is missing.
+func (r Request) signedHead() string {
+	id, at := r.Header.Get("webhook-id"), r.Header.Get("webhook-timestamp")
+	if id == "" || at == "" || r.Header.Values(standardHeader) == nil {
+		return ""
+	}
+	return id + "." + at + "."
+}
+
+var joinedLines = regexp.MustCompile(`, |,(v1a?,)`)
+
+// entries returns the signatures in webhook-signature, each with its version.
+func (r Request) entries() []string {
+	return strings.Fields(joinedLines.ReplaceAllString(strings.Join(r.Header.Values(standardHeader), " "), " $1"))
 }
 
 // search keeps the explanation that needs the fewest mistakes.

@@ -8,19 +8,31 @@ import (
 	"github.com/sealpost/sealpost/signing"
 )
 
+// proved returns the verdict on a signature that a guess matched.
+func (s *scheme) proved() (finding Finding, found bool) {
+	switch {
+	case !s.match:
+		return Finding{}, false
+	case s.causes == nil:
+		return Finding{Subject: s.header, OK: true, Message: "matches"}, true
+	case slices.Contains(s.causes, BodyChanged):
+		return failure(s.header, BodyChanged, "does not match: it fits the body that Sealpost sent, and this one was changed"), true
+	}
+	return Finding{Subject: s.header, Causes: s.causes, Message: "does not match: " + explain(s.causes)}, true
+}
+
 // judge gives a signature's verdict: proved where a guess matched, and else from the other evidence.
 func (c Check) judge(s *scheme, all []*scheme) Finding {
+	if finding, found := s.proved(); found {
+		return finding
+	}
 	other := all[0]
 	if other == s {
 		other = all[len(all)-1]
 	}
 	switch {
-	case s.match && s.causes == nil:
-		return Finding{Subject: s.header, OK: true, Message: "matches"}
-	case s.match && slices.Contains(s.causes, BodyChanged):
-		return failure(s.header, BodyChanged, "does not match: it fits the body that Sealpost sent, and this one was changed")
-	case s.match:
-		return Finding{Subject: s.header, Causes: s.causes, Message: "does not match: " + explain(s.causes)}
+	case s.standard && len(s.values) == 0 && len(c.entries()) > 0:
+		return failure(s.header, MissingHeader, "has only v1a entries, which a secret cannot check; give the subscription's public key")
 	case !slices.ContainsFunc(s.values, func(value string) bool { return digestIn(value) != nil }):
 		return failure(s.header, MalformedHeader, "holds no whole HMAC-SHA256; was it cut short in copying?")
 	case other.match && other.standard && len(other.values) > 1:
@@ -33,19 +45,19 @@ func (c Check) judge(s *scheme, all []*scheme) Finding {
 		return failure(s.header, HeaderChanged, "does not match, although the secret and body fit %s: "+
 			"this header was changed, or is from another request", other.header)
 	}
+	for _, secret := range c.Secrets {
+		if _, err := signing.ParseSecret(secret); err != nil {
+			return failure(s.header, NotASecret, "does not match, and Sealpost cannot have signed with this secret: %s", err)
+		}
+		if secret = strings.TrimSpace(secret); strings.HasPrefix(secret, "wh_") || strings.HasPrefix(secret, "key_") {
+			return failure(s.header, NotASecret, "does not match: the secret given is an id; a generated secret starts with whsec_")
+		}
+	}
 	return c.unexplained(s.header)
 }
 
 // unexplained is for a signature that no guess gave.
 func (c Check) unexplained(header string) Finding {
-	for _, secret := range c.Secrets {
-		if _, err := signing.ParseSecret(secret); err != nil {
-			return failure(header, NotASecret, "does not match, and Sealpost cannot have signed with this secret: %s", err)
-		}
-		if secret = strings.TrimSpace(secret); strings.HasPrefix(secret, "wh_") || strings.HasPrefix(secret, "key_") {
-			return failure(header, NotASecret, "does not match: the secret given is an id; a generated secret starts with whsec_")
-		}
-	}
 	const whose = "Each subscription has a secret of its own, and so has `sealpost listen`"
 	trimmed := bytes.TrimSpace(bytes.TrimLeft(c.Body, "\ufeff"))
 	switch written, length := rewrapped(bytes.Clone)(trimmed), c.declaredLength(); {

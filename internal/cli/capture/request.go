@@ -42,7 +42,7 @@ func Parse(file []byte) (Request, error) {
 		head, body = head[:at[0]], head[at[1]:]
 	}
 	r := Request{Header: http.Header{}, Body: body}
-	if bytes.HasPrefix(head, []byte("{")) {
+	if bytes.HasPrefix(head, []byte("{")) || bytes.HasPrefix(head, []byte("[")) {
 		return r, errors.New("this is a body without headers; give it with --body, and the headers with --header or --signature")
 	}
 	if err := r.SetHeaders(head); err != nil {
@@ -110,11 +110,11 @@ func (r Request) SetHeaders(file []byte) error {
 	return nil
 }
 
-// SetSignature puts a signature of either scheme in its header.
+// SetSignature puts a signature of any scheme in its header.
 func (r Request) SetSignature(value string) {
 	value = strings.TrimSpace(value)
 	name, _ := r.Branded("Signature")
-	if strings.HasPrefix(value, "v1,") || r.Header.Get("Webhook-Id") != "" && len(value) == base64Length {
+	if strings.HasPrefix(value, "v1,") || strings.HasPrefix(value, publicLabel) || r.Header.Get("Webhook-Id") != "" && len(value) == base64Length {
 		name = standardHeader
 	}
 	r.Header.Set(name, value)

@@ -17,12 +17,12 @@ import (
 type verifyCommand struct {
 	Connection
 	Request string   `arg:"" optional:"" help:"A file with the whole request: headers, an empty line, the body. - or none for standard input."`
-	Secret  []string `required:"" sep:"none" env:"SEALPOST_SECRET" placeholder:"SECRET|@FILE" help:"The signing secret, as the receiver has it. Repeat during a rotation."`
+	Secret  []string `required:"" sep:"none" aliases:"public-key" env:"SEALPOST_SECRET" placeholder:"SECRET|@FILE" help:"The signing secret or the public key, as the receiver has it. Repeat for several."`
 
 	Body      string   `group:"A request in parts" placeholder:"FILE" help:"The body alone; - for standard input."`
 	Headers   string   `group:"A request in parts" placeholder:"FILE" help:"The headers, as lines or as a JSON object."`
 	Header    []string `group:"A request in parts" short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"One header. Repeat for more."`
-	Signature string   `group:"A request in parts" placeholder:"VALUE" help:"Either signature: the one received, or the one that your code computed."`
+	Signature string   `group:"A request in parts" placeholder:"VALUE" help:"Any signature: the one received, or the one that your code computed."`
 
 	Tolerance span   `default:"5m" help:"How far webhook-timestamp may be from now; 0 for any distance."`
 	At        moment `placeholder:"TIME" help:"When the request arrived; now if not given."`
