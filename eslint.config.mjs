@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 
-// The linter is installed in .ci/lint, so that the repository's root is no npm package.
+// The linter is installed in .ci/lint, so that installing the package from git does not fetch it.
 const require = createRequire(new URL(".ci/lint/", import.meta.url));
 const { defineConfig, globalIgnores } = require("eslint/config");
 const js = require("@eslint/js");

@@ -111,8 +111,9 @@ func nodeExports(tree fs.FS) (exports []string, err error) {
 // pythonExports reads __all__ in each public module.
 func pythonExports(tree fs.FS) (exports []string, err error) {
 	files, _ := fs.Glob(tree, "sdk/python/sealpost/*.py") // fails only for a bad pattern
-	for _, file := range files {
-		module := strings.TrimSuffix("sealpost."+strings.TrimSuffix(path.Base(file), ".py"), ".__init__")
+	packages, _ := fs.Glob(tree, "sdk/python/sealpost/*/__init__.py")
+	for _, file := range append(files, packages...) {
+		module := strings.TrimSuffix(strings.NewReplacer("sdk/python/", "", "/", ".", ".py", "").Replace(file), ".__init__")
 		source, err := fs.ReadFile(tree, file)
 		if err != nil {
 			return nil, err

@@ -64,7 +64,7 @@ func TestInstalledPackagesDependOnNothing(t *testing.T) {
 	})
 	t.Run("python", func(t *testing.T) {
 		app := need(t, pythonApp)
-		passes(t, `^None True`, app, python(app), "-c",
-			`from importlib.metadata import *; print(requires("sealpost-webhooks"), "py.typed" in [f.name for f in files("sealpost-webhooks")])`)
+		passes(t, `^\[\] True`, app, python(app), "-c",
+			`from importlib.metadata import *; print([r for r in requires("sealpost-webhooks") if "extra ==" not in r], "py.typed" in [f.name for f in files("sealpost-webhooks")])`)
 	})
 }

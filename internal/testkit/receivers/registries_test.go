@@ -31,7 +31,8 @@ func TestNothingLeadsToAStrangersPackage(t *testing.T) {
 			!slices.Contains([]string{".go", ".md", ".html", ".js", ".mjs", ".ts", ".py"}, path.Ext(name)):
 			return nil
 		}
-		text := readText(t, name)
+		// With a URL after the name, pip asks no registry for it.
+		text := strings.ReplaceAll(readText(t, name), "sealpost-webhooks[client] @ git+", "git+")
 		if found := installByName.FindString(text); found != "" {
 			t.Errorf("%s says %q, but our packages are in no registry", name, found)
 		}
