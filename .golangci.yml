@@ -64,6 +64,10 @@ linters:
               desc: users' logic runs in package sandbox
             - pkg: github.com/santhosh-tekuri/jsonschema
               desc: users' logic runs in package sandbox
+            - pkg: modernc.org/quickjs
+              desc: users' logic runs in package sandbox
+            - pkg: github.com/sealpost/sealpost/internal/sandbox/script
+              desc: users' logic runs in package sandbox
             - pkg: github.com/sealpost/sealpost/internal/sandbox/schema
               desc: users' logic runs in package sandbox
         publishing:
@@ -76,7 +80,7 @@ linters:
         scheduler:
           files: ["${base-path}/delivery/internal/schedule/**", "!$test"]
           list-mode: strict
-          allow: [container/, maps, slices, time]
+          allow: [cmp, container/, maps, slices, time]
         test-helpers:
           files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/cmd/bench/**"]
           deny:

@@ -16,14 +16,17 @@ const (
 )
 
 var (
-	errBehind = fault.Busy("this tenant's filters or schemas cannot keep up with its events; simplify them, or try again")
-	errBroken = fault.Busy("filters and schemas cannot be run just now; nothing was stored, try again")
+	errBehind = fault.Busy("this tenant's filters, schemas or transforms cannot keep up with its events; simplify them, or try again")
+	errBroken = fault.Busy("filters, schemas and transforms cannot be run just now; nothing was stored, try again")
 )
 
 // call is one caller's jobs and how far they have got. The pool's mutex guards it.
 type call struct {
 	kind Kind
 	jobs []Job
+	// script is set for a transform, and output is the size of what it has returned so far.
+	script *Script
+	output int
 	// next is the first job that lacks a result.
 	next          int
 	stops, faults int
@@ -61,19 +64,28 @@ func (c *call) addTo(tasks []task, steps []step, room *int, stoppedBefore map[st
 				*room -= len(source)
 			}
 		}
-		if task.Sources != nil {
-			tasks, c.inTurn = append(tasks, task), true
-			*room -= taskOverhead + len(job.Data)
+		if task.Sources == nil {
+			continue
 		}
+		if c.script != nil {
+			if task.ScriptID = c.script.id; len(tasks) > 0 && tasks[len(tasks)-1].ScriptID == task.ScriptID {
+				task.Sources, *room = nil, *room+len(c.script.source)
+			}
+		}
+		tasks, c.inTurn = append(tasks, task), true
+		*room -= taskOverhead + job.size()
 	}
 	return tasks, steps
 }
 
 // record stores a step's result.
-func (s step) record(r Result, t *tenant) {
+func (s step) record(r reply, t *tenant) {
 	c := s.call
-	s.job.Results[s.at], c.faults = r, 0
-	if r.Outcome != Stopped {
+	if s.job.Results[s.at], c.faults = r.Result, 0; c.kind == Transform {
+		s.recordTransform(r, t)
+		return
+	}
+	if r.Result.Outcome != Stopped {
 		return
 	}
 	if c.kind == Schema {

@@ -19,6 +19,8 @@ const (
 	// A turn ends with the task that takes it past this, so that other tenants get theirs.
 	turnLength = slowdown * 5 * time.Millisecond
 	watchEvery = 5 * time.Millisecond
+	// A run that goes on for this long after it was interrupted is ended with its process.
+	interruptGrace = slowdown * 20 * time.Millisecond
 	// A child that holds more than this between turns makes way for a new one, so that what other
 	// tenants' programs left behind does not count against the next.
 	mostKept = 24 << 20
@@ -43,6 +45,8 @@ func init() {
 // child is the state of a sandbox process.
 type child struct {
 	programs programs
+	// machines has the least recently used first.
+	machines []machine
 	memory   uint64
 	watchdog *time.Ticker
 
@@ -57,6 +61,9 @@ type watched struct {
 	// started is the processor time at which it began.
 	started, limit time.Duration
 	quick          bool
+	// interrupt is set for a run that can be ended without the process. interrupted says that it was.
+	interrupt   func()
+	interrupted bool
 }
 
 // serve takes turns until the node closes its end of the pipes.
@@ -94,17 +101,22 @@ func serve(memory uint64) error {
 func (c *child) take(t turn, began time.Duration) (last reply) {
 	now := began
 	for i, task := range t.Tasks {
-		run := c.programs.on(task.Kind, task.Input)
+		if task.Sources == nil {
+			t.Tasks[i].Sources, task.Sources = t.Tasks[i-1].Sources, t.Tasks[i-1].Sources
+		}
+		run := c.runner(task)
 		for j, source := range task.Sources {
-			started, limit := now, task.Kind.timeLimit(len(source)+len(task.Input.Data))
+			started, limit := now, task.Kind.timeLimit(len(source)+task.Input.size())
 			if t.Quick {
-				limit = quickLimit(len(source), len(task.Input.Data))
+				limit = task.Kind.quickLimit(len(source), task.Input.size())
 			} else if task.Short[j] {
 				limit = shortLimit(len(source), len(task.Input.Data))
 			}
-			c.setRun(watched{started, limit, t.Quick})
+			c.setRun(watched{started: started, limit: limit, quick: t.Quick})
 			r := reply{Result: run(source)}
-			c.setRun(watched{})
+			if ended := c.setRun(watched{}); ended.interrupted && t.Quick {
+				r = reply{TooSlow: true}
+			}
 			now = processorTime()
 			r.Took = now - started
 			// A task is cut in two only when it is slow, because its data must then be parsed again.
@@ -118,6 +130,14 @@ func (c *child) take(t turn, began time.Duration) (last reply) {
 	panic("sandbox: an empty turn")
 }
 
+// runner returns a function that runs each of a task's programs.
+func (c *child) runner(t task) func(source string) Result {
+	if t.Kind == Transform {
+		return func(source string) Result { return c.runTransform(t.ScriptID, source, t.Input) }
+	}
+	return c.programs.on(t.Kind, t.Input)
+}
+
 // tidy gives back the memory that a turn left behind, and reports whether little enough remains.
 func (c *child) tidy() bool {
 	const live = "/gc/heap/live:bytes"
@@ -127,10 +147,31 @@ func (c *child) tidy() bool {
 	return readMetric(live) <= mostKept
 }
 
-func (c *child) setRun(run watched) {
+func (c *child) setRun(run watched) (before watched) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.run, c.repliedAt = run, time.Now()
+	before, c.run, c.repliedAt = c.run, run, time.Now()
+	return before
+}
+
+func (c *child) setInterrupt(interrupt func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.run.interrupt = interrupt
+}
+
+// overdue returns the message for the run under way if it was interrupted, and else "".
+func (c *child) overdue() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.run.interrupted {
+		return ""
+	}
+	return c.run.tooLong()
+}
+
+func (w watched) tooLong() string {
+	return fmt.Sprintf("it ran for more than %v, and was stopped", w.limit.Truncate(10*time.Millisecond))
 }
 
 func (c *child) reply(r reply) {
@@ -158,10 +199,13 @@ func (c *child) watch() {
 		}
 		switch {
 		case c.run.limit == 0:
+		case took > c.run.limit && c.run.interrupt != nil && (!c.run.interrupted || took < c.run.limit+interruptGrace):
+			c.run.interrupt()
+			c.run.interrupted = true
 		case took > c.run.limit && c.run.quick:
 			c.send(reply{TooSlow: true, Took: took, Last: true, Exiting: true})
 		case took > c.run.limit:
-			stop(fmt.Sprintf("it ran for more than %v, and was stopped", c.run.limit.Truncate(10*time.Millisecond)))
+			stop(c.run.tooLong())
 		case memoryInUse() > c.memory:
 			stop(outOfMemory)
 		case time.Since(c.repliedAt) > heartbeatEvery:

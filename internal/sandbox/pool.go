@@ -13,7 +13,7 @@ import (
 
 const (
 	// Tenants whose logic has been slow lately share one process. The others have two, where a run
-	// that turns out to be slow is ended, to be made again in the first.
+	// that turns out to be slow is ended, to be made again in the first. Transforms have as many again.
 	quickProcesses, slowProcesses = 2, 1
 	// The slow tenants' process rests as long as it worked, up to this.
 	longestRest = 500 * time.Millisecond
@@ -41,13 +41,16 @@ type Pool struct {
 	workers       sync.WaitGroup
 	stops, faults atomic.Int64
 
-	mu          sync.Mutex
-	tenants     map[string]*tenant
-	quick, slow queue
+	mu                  sync.Mutex
+	tenants             map[account]*tenant
+	publishing, scripts queues
 }
+
+type queues struct{ quick, slow queue }
 
 // queue is the tenants that wait for one class of process.
 type queue struct {
+	slow    bool
 	waiting []*tenant
 	// unstarted is how many more workers it may have. Idle holds the wake-up channels of those
 	// without work.
@@ -57,10 +60,10 @@ type queue struct {
 
 // New returns a Pool that the caller must Close.
 func New(cfg Config) *Pool {
+	empty := queues{quick: queue{unstarted: quickProcesses}, slow: queue{slow: true, unstarted: slowProcesses}}
 	return &Pool{
 		memory: 96<<20 + 32*max(cfg.MaxDataBytes, 1<<20), log: cmp.Or(cfg.Logger, slog.Default()),
-		closed: make(chan struct{}), tenants: map[string]*tenant{},
-		quick: queue{unstarted: quickProcesses}, slow: queue{unstarted: slowProcesses},
+		closed: make(chan struct{}), tenants: map[account]*tenant{}, publishing: empty, scripts: empty,
 	}
 }
 
@@ -84,11 +87,14 @@ func (p *Pool) Run(ctx context.Context, tenantID string, kind Kind, jobs []Job) 
 	for i := range jobs {
 		jobs[i].Results = make([]Result, len(jobs[i].Programs))
 	}
-	c := &call{kind: kind, jobs: jobs, waitingSince: time.Now(), done: make(chan struct{})}
-	if c.finished() {
+	return p.await(ctx, account{tenantID, publishing}, &call{kind: kind, jobs: jobs})
+}
+
+func (p *Pool) await(ctx context.Context, who account, c *call) error {
+	if c.waitingSince, c.done = time.Now(), make(chan struct{}); c.finished() {
 		return nil
 	}
-	t, err := p.enter(tenantID, c)
+	t, err := p.enter(who, c)
 	if err != nil {
 		return err
 	}
@@ -110,7 +116,7 @@ func (p *Pool) Run(ctx context.Context, tenantID string, kind Kind, jobs []Job) 
 	}
 }
 
-func (p *Pool) enter(tenantID string, c *call) (*tenant, error) {
+func (p *Pool) enter(who account, c *call) (*tenant, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	select {
@@ -118,10 +124,10 @@ func (p *Pool) enter(tenantID string, c *call) (*tenant, error) {
 		return nil, errBroken
 	default:
 	}
-	t := p.tenants[tenantID]
+	t := p.tenants[who]
 	if t == nil {
-		t = &tenant{name: tenantID}
-		p.tenants[tenantID] = t
+		t = &tenant{account: who}
+		p.tenants[who] = t
 	}
 	if t.full() {
 		return nil, errBehind
@@ -155,9 +161,13 @@ func (p *Pool) leave(t *tenant, c *call, err error) error {
 // enqueue puts the tenant in the queue that it belongs in, and returns that queue. Quick tenants are
 // served in the order of their arrival. Among slow ones, the tenant that owes least goes first.
 func (p *Pool) enqueue(t *tenant) *queue {
-	q, at := &p.quick, len(p.quick.waiting)
+	both := &p.scripts
+	if t.work == publishing {
+		both = &p.publishing
+	}
+	q, at := &both.quick, len(both.quick.waiting)
 	if t.slow() {
-		q = &p.slow
+		q = &both.slow
 		at = sort.Search(len(q.waiting), func(i int) bool { return q.waiting[i].owedUntil.After(t.owedUntil) })
 	}
 	q.waiting, t.active = slices.Insert(q.waiting, at, t), true
@@ -181,14 +191,14 @@ func (p *Pool) retire(t *tenant) {
 	owed := time.Until(t.owedUntil)
 	switch {
 	case owed <= 0:
-		delete(p.tenants, t.name)
+		delete(p.tenants, t.account)
 	case t.forget != nil:
 		t.forget.Reset(owed)
 	default:
 		t.forget = time.AfterFunc(owed, func() {
 			p.mu.Lock()
 			defer p.mu.Unlock()
-			if !t.active && p.tenants[t.name] == t {
+			if !t.active && p.tenants[t.account] == t {
 				p.retire(t)
 			}
 		})

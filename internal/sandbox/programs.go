@@ -19,8 +19,9 @@ type programKey struct {
 
 // warmUp sets each language's library up on first use, so that no program is charged for that.
 var warmUp = [...]func(){
-	Filter: sync.OnceFunc(func() { _, _ = filter.Compile(`data.a.exists(x, x.b > 1 && x.c in ["d"])`) }),
-	Schema: sync.OnceFunc(func() { _, _ = schema.Compile(`{}`) }),
+	Filter:    sync.OnceFunc(func() { _, _ = filter.Compile(`data.a.exists(x, x.b > 1 && x.c in ["d"])`) }),
+	Schema:    sync.OnceFunc(func() { _, _ = schema.Compile(`{}`) }),
+	Transform: sync.OnceFunc(warmUpScripts),
 }
 
 // on returns a function that runs programs of one kind on the input.

@@ -14,9 +14,11 @@ type turn struct {
 
 // task is what remains of one Job.
 type task struct {
-	Kind    Kind
-	Input   Input
-	Sources []string
+	Kind  Kind
+	Input Input
+	// Sources is empty for a transform that has the ScriptID of the task before it.
+	Sources  []string
+	ScriptID uint64
 	// Short says for each source whether it gets only its shortLimit.
 	Short []bool
 }

@@ -1,4 +1,4 @@
-// Package sandbox runs the logic that users supply, filters and schemas, in child processes of the
+// Package sandbox runs the logic that users supply, filters, schemas and transforms, in child processes of the
 // node's own program. Go can neither cap a goroutine's memory nor end it, and a process it can.
 //
 // A child has no settings or secrets in its environment, and nothing open but its pipes. It ends
@@ -6,6 +6,7 @@
 //
 // sandbox.go has what callers see. pool.go shares the processes between tenants, call.go keeps one
 // caller's progress, process.go is the node's side of a child, and child.go is the child.
+// transform.go and machines.go have what only transforms need, in the node and in the child.
 package sandbox
 
 import "time"
@@ -19,27 +20,36 @@ const (
 	Filter Kind = iota
 	// Schema is a JSON Schema. On an input without data it is only compiled.
 	Schema
+	// Transform is JavaScript, which [Pool.Transform] runs. On an input without data it is only checked.
+	Transform
 )
 
 // timeLimit returns the processor time that one run may take, compiling included. Size is that of
 // the program and the data together.
 func (k Kind) timeLimit(size int) time.Duration {
 	base, perMiB := 250*time.Millisecond, 250*time.Millisecond
-	if k == Schema {
+	switch k {
+	case Schema:
 		base, perMiB = 500*time.Millisecond, time.Second
+	case Transform:
+		base, perMiB = 100*time.Millisecond, time.Second
 	}
 	return slowdown * (base + perMiB/(1<<20)*time.Duration(size))
 }
 
 // quickLimit returns how long a run may hold up the tenants whose logic is quick. It leaves room for
 // compiling the program and parsing the data.
-func quickLimit(sourceSize, dataSize int) time.Duration {
-	return slowdown * (15*time.Millisecond + 2*time.Microsecond*time.Duration(sourceSize) + 200*time.Nanosecond*time.Duration(dataSize))
+func (k Kind) quickLimit(sourceSize, dataSize int) time.Duration {
+	perSourceByte := 2 * time.Microsecond
+	if k == Transform {
+		perSourceByte = 300 * time.Nanosecond
+	}
+	return slowdown * (15*time.Millisecond + perSourceByte*time.Duration(sourceSize) + 200*time.Nanosecond*time.Duration(dataSize))
 }
 
 // shortLimit replaces a filter's timeLimit once other filters have used up a publish's time.
 func shortLimit(sourceSize, dataSize int) time.Duration {
-	return min(quickLimit(sourceSize, dataSize)+slowdown*20*time.Millisecond, Filter.timeLimit(sourceSize+dataSize))
+	return min(Filter.quickLimit(sourceSize, dataSize)+slowdown*20*time.Millisecond, Filter.timeLimit(sourceSize+dataSize))
 }
 
 // Input is the event that programs run on.
@@ -48,7 +58,14 @@ type Input struct {
 	Data           []byte
 	// WantPlans asks for the Plan of each filter.
 	WantPlans bool
+
+	// Head and Envelope are for a transform, as in script.Input, and Data is its payload. WantLogs asks
+	// for its Logs.
+	Head, Envelope []byte
+	WantLogs       bool
 }
+
+func (in *Input) size() int { return len(in.Data) + len(in.Envelope) }
 
 // Job is an input and the programs to run on it. The input is parsed once for all of them.
 type Job struct {
@@ -69,7 +86,8 @@ type Outcome uint8
 const (
 	// NotRun follows a schema's run that was Stopped, which decides the whole publish.
 	NotRun Outcome = iota
-	// Passed means that the filter wants the event, or that the data satisfies the schema.
+	// Passed means that the filter wants the event, that the data satisfies the schema, or that
+	// the transform has returned something.
 	Passed
 	// Refused is the opposite. For a schema, Message names the place.
 	Refused
@@ -88,4 +106,7 @@ type Result struct {
 	Message string
 	// Plan lets the node run a linear filter itself; see package filter.
 	Plan []byte
+	// Output is what a transform has returned; see script.VM.Run. Logs are its lines of console.log.
+	Output []byte
+	Logs   []string
 }

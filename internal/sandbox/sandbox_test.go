@@ -141,16 +141,16 @@ func TestSeparatePublishesDoNotPayForEachOthersStops(t *testing.T) {
 func TestOneSlowRunDoesNotPutATenantBehindThoseThatWereStopped(t *testing.T) {
 	p := New(Config{})
 	after := func(name string, r reply) *tenant {
-		t := &tenant{name: name}
+		t := &tenant{account: account{name: name}}
 		t.charge([]step{{job: &Job{}}}, []reply{r})
 		p.enqueue(t)
 		return t
 	}
-	stopped := after("stopped", reply{Result: Result{Outcome: Stopped}})
-	slow := after("slow", reply{TooSlow: true, Took: quickLimit(0, 0)})
+	stopped := after("stopped", reply{Result: Result{Outcome: Stopped}, Exiting: true})
+	slow := after("slow", reply{TooSlow: true, Exiting: true, Took: Filter.quickLimit(0, 0)})
 	old := &call{waitingSince: time.Now().Add(-2 * patience)}
-	want(t, fmt.Sprint(p.slow.waiting[0].name, " ", p.overdue(slow, old), p.overdue(stopped, old)), "slow false true")
-	(&worker{Pool: p, queue: &p.slow}).rest(time.Hour) // it returns, because the first tenant is not heavy
+	want(t, fmt.Sprint(p.publishing.slow.waiting[0].name, " ", p.overdue(slow, old), p.overdue(stopped, old)), "slow false true")
+	(&worker{Pool: p, queue: &p.publishing.slow}).rest(time.Hour) // it returns, because the first tenant is not heavy
 }
 
 func TestAStoppedSchemaEndsItsCall(t *testing.T) {
@@ -196,13 +196,13 @@ func TestSlowTenantsLeaveProcessesForTheOthers(t *testing.T) {
 	testkit.Eventually(t, "the flood to queue", func() bool {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		return len(p.slow.waiting) >= len(tenants)-1 || p.Stops() > int64(len(tenants))
+		return len(p.publishing.slow.waiting) >= len(tenants)-1 || p.Stops() > int64(len(tenants))
 	})
 	want(t, outcomes(t, p, "healthy", Filter, job(`1`, `true`)), "P")
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if idle := len(p.quick.idle) + p.quick.unstarted; len(p.quick.waiting) > 0 || idle == 0 {
-		t.Errorf("%d tenants wait for the quick processes, of which %d are free", len(p.quick.waiting), idle)
+	if idle := len(p.publishing.quick.idle) + p.publishing.quick.unstarted; len(p.publishing.quick.waiting) > 0 || idle == 0 {
+		t.Errorf("%d tenants wait for the quick processes, of which %d are free", len(p.publishing.quick.waiting), idle)
 	}
 }
 
@@ -212,7 +212,7 @@ func TestARunTooSlowForTheQuickProcessesGetsItsVerdictInTheSlowOne(t *testing.T)
 	slowUnused := func() bool {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		return p.slow.unstarted > 0
+		return p.publishing.slow.unstarted > 0
 	}
 	// The work doubles until it passes the quick limit, so the machine's speed does not matter.
 	for n := 1; slowUnused() && !t.Failed(); n *= 2 {
@@ -228,7 +228,7 @@ func TestAPoolWithoutWorkStartsNothingAndAClosedOneRefuses(t *testing.T) {
 	t.Parallel()
 	p := New(Config{})
 	want(t, outcomes(t, p, "a", Filter, job(`1`)), "")
-	if p.quick.unstarted != quickProcesses {
+	if p.publishing.quick.unstarted != quickProcesses {
 		t.Error("a worker was started")
 	}
 	p.Close()

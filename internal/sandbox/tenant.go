@@ -18,15 +18,32 @@ const (
 	// tooSlowDebt is owed for a run that had to be ended in a quick process, which must then start again.
 	tooSlowDebt = slowdown * 2 * time.Second
 
-	// The calls that one tenant may have waiting.
+	// The calls that one tenant may have waiting. Those of scripts are bounded by its attempts in flight.
 	mostCalls, mostHeavyCalls = 512, 64
 	// mostMarked bounds a tenant's stoppedFilters.
 	mostMarked = 256
 )
 
-// tenant is one tenant's calls and recent use. The pool's mutex guards it.
+// work is a class of programs. A tenant has a share of the pool for each.
+type work uint8
+
+const (
+	// publishing is filters and schemas.
+	publishing work = iota
+	scripts
+	// slowScripts have been slow lately, or have large inputs.
+	slowScripts
+)
+
+// account names one tenant's share for one class of work.
+type account struct {
+	name string
+	work work
+}
+
+// tenant is one account's calls and recent use. The pool's mutex guards it.
 type tenant struct {
-	name  string
+	account
 	calls []*call // oldest first
 	// active is set while it waits in a queue or has a turn.
 	active    bool
@@ -37,12 +54,12 @@ type tenant struct {
 	forget *time.Timer
 }
 
-func (t *tenant) slow() bool { return time.Until(t.owedUntil) > credit }
+func (t *tenant) slow() bool { return t.work == slowScripts || time.Until(t.owedUntil) > credit }
 
 func (t *tenant) heavy() bool { return time.Until(t.owedUntil) > heavyDebt }
 
 func (t *tenant) full() bool {
-	return len(t.calls) >= mostCalls || len(t.calls) >= mostHeavyCalls && t.heavy()
+	return len(t.calls) >= mostCalls && t.work == publishing || len(t.calls) >= mostHeavyCalls && t.heavy()
 }
 
 // markStopped reports whether the filter had not been stopped before.
@@ -71,16 +88,16 @@ func (t *tenant) charge(steps []step, replies []reply) (excess time.Duration) {
 	var free time.Duration
 	for i, r := range replies {
 		if i == 0 || steps[i].job != steps[i-1].job {
-			free += freePerJob + freePerByte*time.Duration(len(steps[i].job.Data))
+			free += freePerJob + freePerByte*time.Duration(steps[i].job.size())
 		}
 		excess += r.Took
 	}
 	excess = max(excess-free, 0)
 	owed := max(time.Until(t.owedUntil), 0) + debtFactor*excess
-	// A run that is ended is the last of its turn, and has also cost a process.
+	// A run that has cost a process is the last of its turn.
 	switch last := len(replies) - 1; {
-	case last < 0:
-	case replies[last].TooSlow:
+	case last < 0 || !replies[last].Exiting:
+	case replies[last].TooSlow, replies[last].Result.Outcome == Stopped && t.work == scripts:
 		owed += tooSlowDebt
 	case replies[last].Result.Outcome == Stopped && steps[last].short:
 		owed, excess = mostOwed, max(excess, shortLimit(0, 0))

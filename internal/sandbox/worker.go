@@ -63,7 +63,7 @@ func (w *worker) takeTurn() (*tenant, turn, []step) {
 		q.waiting = q.waiting[1:]
 		if len(t.calls) > 0 {
 			tasks, steps := t.nextTurn()
-			return t, turn{Tasks: tasks, Quick: q == &w.quick}, steps
+			return t, turn{Tasks: tasks, Quick: !q.slow}, steps
 		}
 		w.retire(t)
 	}
@@ -112,7 +112,7 @@ func (w *worker) settle(t *tenant, steps []step, replies []reply, failed bool) (
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for i, r := range replies {
-		steps[i].record(r.Result, t)
+		steps[i].record(r, t)
 		steps[i].call.waitingSince = time.Now()
 		if r.Result.Outcome == Stopped {
 			w.stops.Add(1)
@@ -124,7 +124,7 @@ func (w *worker) settle(t *tenant, steps []step, replies []reply, failed bool) (
 			c.err = errBroken
 		}
 	}
-	if excess := t.charge(steps, replies); w.queue == &w.slow {
+	if excess := t.charge(steps, replies); w.queue.slow {
 		rest = min(excess, longestRest)
 	}
 	t.calls = slices.DeleteFunc(t.calls, func(c *call) bool {
