@@ -17,6 +17,7 @@ import (
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/sandbox"
 	"github.com/sealpost/sealpost/internal/seal"
+	"github.com/sealpost/sealpost/subscriptions"
 )
 
 // Config is what a Service needs. The first five fields are required; zero elsewhere means the default.
@@ -35,6 +36,8 @@ type Config struct {
 	Brand string
 	// Product and Version make the User-Agent; "Sealpost" and "dev".
 	Product, Version string
+	// Signatures are those of a new subscription that names none.
+	Signatures *[]subscriptions.Signature
 	// Proxy carries the attempts, except those to NoProxy. With ProxyResolves it gets receivers'
 	// names instead of their addresses.
 	Proxy         *url.URL

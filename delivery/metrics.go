@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
+	"github.com/sealpost/sealpost/delivery/internal/lane"
 )
 
 // No label takes its values from users, so the number of series is fixed.
@@ -59,7 +60,9 @@ func (m *metrics) observe(r attempt.Result) {
 }
 
 func (m *metrics) count(r attempt.Result) {
-	m.duration.Observe(r.Duration.Seconds())
+	if r.ErrorCode != lane.TransformError {
+		m.duration.Observe(r.Duration.Seconds())
+	}
 	if r.Succeeded() {
 		m.succeeded.Inc()
 	} else {

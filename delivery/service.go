@@ -14,6 +14,7 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -61,7 +62,7 @@ func New(cfg Config) (*Service, error) {
 	tracer, counts := cfg.TracerProvider.Tracer("sealpost"), newMetrics(cfg.Logger)
 	s.subs = subscriptions.NewStore(subscriptions.Config{
 		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
-		Limit: cfg.MaxSubscriptions, OnChange: lane.SubscriptionChanged,
+		Limit: cfg.MaxSubscriptions, Signatures: *cmp.Or(cfg.Signatures, new([]subscriptions.Signature)), OnChange: lane.SubscriptionChanged,
 	})
 	s.lanes = lane.NewRunner(lane.Config{
 		DB: cfg.DB, Subscriptions: s.subs, Sender: s.sender, Logger: cfg.Logger, Tracer: tracer,

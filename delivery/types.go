@@ -68,7 +68,7 @@ func (e Event) AppendJSON(dst []byte) []byte { return eventlog.Event(e).AppendJS
 // Detail is a delivery with what was sent and what came back.
 type Detail struct {
 	Delivery
-	Payload  string    `json:"payload" doc:"The body sent."`
+	Payload  string    `json:"payload" doc:"The body sent last; of a batch, this delivery's element."`
 	Attempts []Attempt `json:"attempts" nullable:"false" doc:"Oldest first."`
 }
 

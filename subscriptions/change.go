@@ -22,16 +22,22 @@ const (
 	maxMetadataValue = 4096
 )
 
-// apply makes the change to r, or returns the first fault in it. The filter has passed checkFilter.
+// apply makes the change to r, or returns the first fault in it. The filter and the transform have
+// passed checkLogic.
 func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	r.Description = c.Description.Apply(r.Description, "")
 	r.Metadata = c.Metadata.Apply(r.Metadata, nil)
 	r.Accounts = c.Accounts.Apply(r.Accounts, nil)
 	r.applyFilter(c.Filter)
+	r.Transform, _ = changedScript(r.Transform, c.Transform)
 	if r.Metadata == nil {
 		r.Metadata = map[string]string{}
 	}
-	err := cmp.Or(
+	var simpleErr error // these come first, because the format decides what the URL is
+	for _, simple := range simpleSettings {
+		simpleErr = cmp.Or(simpleErr, simple.Apply(&r.Subscription, &c))
+	}
+	return cmp.Or(
 		s.applyDestination(space, r, c),
 		r.applyEvents(c.Events),
 		r.applyTags(c.Tags),
@@ -39,11 +45,11 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 		fault.CheckText("description", r.Description, maxDescription),
 		checkMetadata(r.Metadata),
 		checkAccounts(space, r.Accounts),
+		simpleErr,
+		r.checkOrder(c),
+		r.applyBatch(c.Batch),
+		s.applySignatures(r, c.Signatures),
 	)
-	for _, simple := range simpleSettings {
-		err = cmp.Or(err, simple.Apply(&r.Subscription, &c))
-	}
-	return cmp.Or(err, r.checkOrder(c))
 }
 
 // checkOrder refuses both kinds of order at once. It blames a field that the change names.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
@@ -20,14 +21,30 @@ const (
 	maxHeaderValue = 8192
 )
 
-// applyDestination changes the URL and the custom headers. They go together, because stored
-// credentials and header values must not follow the URL to another origin: whoever may edit a
-// subscription could otherwise read them there.
+// applyDestination changes the URL and all that is sent there to prove who is calling. They go together,
+// because stored secrets must not follow the URL to another origin: whoever may edit a subscription could
+// otherwise read or use them there.
 func (s *Store) applyDestination(space tenancy.Space, r *record, c Change) error {
-	moved, err := s.applyURL(space, r, strings.TrimSpace(c.URL.Apply(r.URL, "")))
+	moved, err := s.applyAnyURL(space, r, strings.TrimSpace(c.URL.Apply(r.URL, "")))
 	if err != nil {
 		return err
 	}
+	tokenOrigin := r.tokenOrigin()
+	if err := cmp.Or(s.applyHeaders(r, c, moved), s.applyOAuth2(space, r, c.OAuth2, moved)); err != nil {
+		return err
+	}
+	return r.applyTLS(c.TLS, moved || r.OAuth2 != nil && r.tokenOrigin() != tokenOrigin)
+}
+
+func (r *record) tokenOrigin() string {
+	if r.OAuth2 == nil {
+		return ""
+	}
+	parsed, _ := url.Parse(r.OAuth2.TokenURL)
+	return origin(cmp.Or(parsed, &url.URL{}))
+}
+
+func (s *Store) applyHeaders(r *record, c Change, moved bool) error {
 	headers := c.Headers.Apply(r.Headers, nil)
 	if len(headers) > maxHeaders {
 		return fault.Invalid("headers", "holds more than %d headers", maxHeaders)
@@ -57,6 +74,32 @@ func (s *Store) applyDestination(space tenancy.Space, r *record, c Change) error
 		return fault.Invalid("headers", "the URL's credentials already set Authorization; remove one of the two")
 	}
 	return nil
+}
+
+// applyAnyURL is applyURL for a subscription that has a chat format, or had one. Anyone who knows such a URL
+// can post to the channel, so it is sealed and only its origin is shown.
+func (s *Store) applyAnyURL(space tenancy.Space, r *record, raw string) (moved bool, err error) {
+	hidden := r.private.URL
+	switch {
+	case hidden != "" && raw == r.URL && r.isChat():
+		return false, nil
+	case (hidden != "" || r.isChat()) && strings.Contains(raw, "/"+Mask):
+		return false, fault.Invalid("url", "the mask keeps a chat service's URL only as it is, and for a chat format; enter the URL again")
+	}
+	r.URL, r.private.URL = cmp.Or(hidden, r.URL), ""
+	if moved, err = s.applyURL(space, r, raw); err == nil && r.isChat() {
+		r.URL, r.private.URL = maskPath(r.URL), r.URL
+	}
+	return moved, err
+}
+
+// maskPath hides all of a URL but its origin and the mask of its credentials.
+func maskPath(raw string) string {
+	before, userinfo, after := splitUserinfo(raw)
+	if end := strings.IndexAny(after, "/?#"); end >= 0 {
+		after = after[:end]
+	}
+	return joinUserinfo(before, userinfo, after) + "/" + Mask
 }
 
 // applyURL sets the URL and reports whether its origin changed.
@@ -131,15 +174,7 @@ func maskUserinfo(userinfo string) string {
 	return Mask
 }
 
-var reservedHeaders = []string{
-	"accept-encoding", "connection", "content-encoding", "content-length", "expect", "host",
-	"keep-alive", "proxy-authenticate", "proxy-authorization", "proxy-connection", "te", "trailer",
-	"transfer-encoding", "upgrade", "webhook-id", "webhook-signature", "webhook-timestamp",
-}
-
 func (s *Store) checkHeader(name, value string) error {
-	lower := strings.ToLower(name)
-	own, branded := strings.CutPrefix(lower, "x-"+strings.ToLower(s.cfg.Brand)+"-")
 	switch {
 	case len(name) > maxHeaderName:
 		return fault.Invalid("headers", "a name is longer than %d characters", maxHeaderName)
@@ -147,8 +182,7 @@ func (s *Store) checkHeader(name, value string) error {
 		// A whole "Name: value" line pasted as the name must not be echoed with its value.
 		shown, _, _ := strings.Cut(name, ":")
 		return fault.Invalid("headers", "the name that starts %q has a character that a header name cannot hold", shown)
-	case slices.Contains(reservedHeaders, lower),
-		branded && slices.Contains([]string{"signature", "event", "delivery", "attempt"}, own):
+	case outgoing.Reserved(s.cfg.Brand, name):
 		return fault.Invalid("headers", "%s is set by the sender or by HTTP itself", name)
 	case !httpguts.ValidHeaderFieldValue(value):
 		return fault.Invalid("headers", "the value of %s has a line break or a control character", name)

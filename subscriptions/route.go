@@ -1,6 +1,7 @@
 package subscriptions
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -8,6 +9,9 @@ import (
 
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/netguard"
+	"github.com/sealpost/sealpost/internal/outgoing"
+	"github.com/sealpost/sealpost/internal/outgoing/chat"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
@@ -25,6 +29,15 @@ type Route struct {
 	HeaderValues map[string]string
 	// Secrets are the live ones, oldest first.
 	Secrets []Secret
+	// ClientSecret and TLSKey are what OAuth2 and TLS show as masks.
+	ClientSecret, TLSKey string
+	// PerSecond is the rate limit, with that of a chat service; 0 for none.
+	PerSecond float64
+	// Script is the prepared Transform, or nil.
+	Script *outgoing.Transform
+	// Unknown says that the subscription has a setting of a later version, so that this node must not send
+	// to it. The Route then has no secrets.
+	Unknown bool
 }
 
 // Route returns the subscription with that number, for sending to it, or a NotFound fault if it was deleted.
@@ -33,6 +46,9 @@ func (s *Store) Route(ctx context.Context, id int64) (route Route, err error) {
 	read := s.ReadRoutes([]int64{id}, func(_ int64, r Route, unreadable error) { route, err = r, unreadable })
 	if failure := db.RunSteps(ctx, s.cfg.DB, read); failure != nil {
 		return Route{}, failure
+	}
+	if route.Unknown {
+		return Route{}, errUnknownSetting
 	}
 	return route, err
 }
@@ -53,17 +69,36 @@ func (s *Store) ReadRoutes(ids []int64, each func(id int64, route Route, unreada
 		if err := r.scan(rows, &route.Space.Tenant, &route.Space.Environment, &route.Suspended); err != nil {
 			return err
 		}
-		if err := s.open(&r); err != nil {
-			each(r.id, Route{}, err)
-			return nil
+		route.Subscription, route.Space.ID, route.JudgedSince, route.Unknown = r.Subscription, r.spaceID, r.judgedSince, r.unknown
+		if !r.unknown {
+			if err := s.addSecrets(&route, &r); err != nil {
+				each(r.id, Route{}, err)
+				return nil
+			}
 		}
-		before, _, after := splitUserinfo(r.URL)
-		route.Subscription, route.Space.ID, route.JudgedSince = r.Subscription, r.spaceID, r.judgedSince
-		route.Address = joinUserinfo(before, r.private.Userinfo, after)
-		route.HeaderValues, route.Secrets = r.private.Headers, r.private.Secrets
 		each(r.id, route, nil)
 		return nil
 	}, ids)
+}
+
+func (s *Store) addSecrets(route *Route, r *record) error {
+	if err := s.open(r); err != nil {
+		return err
+	}
+	before, _, after := splitUserinfo(cmp.Or(r.private.URL, r.URL))
+	route.Address, route.PerSecond = joinUserinfo(before, r.private.Userinfo, after), r.perSecond()
+	route.HeaderValues, route.Secrets = r.private.Headers, r.private.Secrets
+	route.ClientSecret, route.TLSKey = r.private.ClientSecret, r.private.TLSKey
+	hidden := ""
+	if service := chat.Services[r.Format]; service != nil {
+		route.Address = service.Address(route.Address)
+		to, _ := netguard.ParseDestination(route.Address) // preparing to send reports a fault in it
+		hidden = to.RequestURI
+	}
+	if r.Transform != nil {
+		route.Script = s.newTransform(route.Space.Tenant, &r.Subscription, hidden)
+	}
+	return nil
 }
 
 // SetHealth records the subscription's health and reports whether that changed it, which happens
@@ -84,7 +119,7 @@ func (s *Store) Disable(ctx context.Context, tx pgx.Tx, route Route, reason stri
 	if fault.Is(err, fault.NotFound) {
 		return false, nil
 	}
-	if err != nil || r.Status == Disabled || !r.judgedSince.Equal(route.JudgedSince) {
+	if err != nil || r.Status == Disabled || r.unknown || !r.judgedSince.Equal(route.JudgedSince) {
 		return false, err
 	}
 	if err := s.open(r); err != nil {

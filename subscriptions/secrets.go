@@ -2,6 +2,7 @@ package subscriptions
 
 import (
 	"context"
+	"crypto/ed25519"
 	"slices"
 	"time"
 
@@ -23,6 +24,8 @@ type Secret struct {
 	Text string `json:"text"`
 	// ExpiresAt is zero for the current secret.
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Seed is that of the Ed25519 key pair which signs beside this secret, or zero.
+	Seed [ed25519.SeedSize]byte `json:"seed,omitzero"`
 }
 
 func (s Secret) expired() bool { return !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(clock.Now()) }
@@ -47,6 +50,9 @@ func (s *Store) RotateSecret(ctx context.Context, space tenancy.Space, id string
 		live := r.private.Secrets
 		live[len(live)-1].ExpiresAt = now().Add(time.Duration(overlap) * time.Second)
 		// Dropping a twin of the new secret makes a repeated call harmless.
+		if twin := slices.IndexFunc(live, func(old Secret) bool { return old.Text == next.Text }); twin >= 0 && overlap > 0 {
+			next.Seed = live[twin].Seed
+		}
 		live = slices.DeleteFunc(live, func(old Secret) bool { return overlap == 0 || old.Text == next.Text })
 		if len(live) >= maxLiveSecrets {
 			return fault.New(fault.LimitReached, "this webhook has %d live secrets; wait for one to expire, "+

@@ -20,7 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-// Config is what a Store needs. Every field is required.
+// Config is what a Store needs. Every field but Signatures is required.
 type Config struct {
 	DB      *db.DB
 	Keyring *seal.Keyring
@@ -30,6 +30,8 @@ type Config struct {
 	Brand string
 	// Limit is the most subscriptions in one environment of one tenant.
 	Limit int
+	// Signatures are those of a subscription that names none.
+	Signatures []Signature
 	// OnChange runs inside the transaction of every change, while publishes in that space wait.
 	// Stopped is true if the subscription is now disabled or deleted.
 	OnChange func(ctx context.Context, tx pgx.Tx, id int64, stopped bool) error
@@ -52,11 +54,12 @@ const (
 // Create adds a subscription. The result alone carries its secret.
 func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subscription, error) {
 	r := &record{Subscription: Defaults(), id: ids.NewSubscription(), spaceID: space.ID}
-	r.ID = ids.Subscription(r.id)
+	r.ID, r.Signatures = ids.Subscription(r.id), s.cfg.Signatures
 	if err := s.apply(space, r, c); err != nil {
 		return Subscription{}, err
 	}
-	if err := s.checkFilter(ctx, space.Tenant, c.Filter); err != nil {
+	c.MaySign = true // the reply has the secret
+	if err := s.checkLogic(ctx, space.Tenant, &Subscription{}, c); err != nil {
 		return Subscription{}, err
 	}
 	secret, err := newSecret(c.Secret)
@@ -135,11 +138,10 @@ func (s *Store) List(ctx context.Context, space tenancy.Space, p page.Request) (
 
 // Update changes a subscription. Attempts that start after it returns use the new settings.
 func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Change) (Subscription, error) {
-	if c.Filter.Given() {
-		// An unchanged filter is not judged again, so that a stored one cannot stand in the way of a change.
+	if c.Filter.Given() || c.Transform.Given() {
 		old, err := find(ctx, s.cfg.DB, space, id, "")
-		if err == nil && (old.Filter == nil || *old.Filter != c.Filter.Value) {
-			err = s.checkFilter(ctx, space.Tenant, c.Filter)
+		if err == nil {
+			err = s.checkLogic(ctx, space.Tenant, &old.Subscription, c)
 		}
 		if err != nil {
 			return Subscription{}, err
@@ -151,6 +153,9 @@ func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Ch
 		if given := strings.TrimSpace(c.Secret.Value); c.Secret.Given() && given != Mask && given != current {
 			return fault.Invalid("secret", "is set on create only; change it with POST /v1/webhooks/{id}/rotate-secret")
 		}
+		if _, differs := changedScript(r.Transform, c.Transform); differs && !c.MaySign {
+			return errScriptScope
+		}
 		return s.apply(space, r, c)
 	})
 	if err != nil {
@@ -159,11 +164,29 @@ func (s *Store) Update(ctx context.Context, space tenancy.Space, id string, c Ch
 	return s.withWaiting(ctx, space, sub) // after the commit, because publishes wait for that
 }
 
+// checkLogic tries a new filter and a new transform in the sandbox. An unchanged one is not judged again, so
+// that it cannot stand in the way of a change.
+func (s *Store) checkLogic(ctx context.Context, tenant string, old *Subscription, c Change) error {
+	if orElse(old.Filter, "") != c.Filter.Value {
+		if err := s.checkFilter(ctx, tenant, c.Filter); err != nil {
+			return err
+		}
+	}
+	switch script, differs := changedScript(old.Transform, c.Transform); {
+	case !differs:
+		return nil
+	case !c.MaySign:
+		return errScriptScope
+	default:
+		return s.checkTransform(ctx, tenant, script)
+	}
+}
+
 // Delete removes a subscription and its secrets. Its waiting deliveries become skipped, and its
 // log stays until retention takes it.
 func (s *Store) Delete(ctx context.Context, space tenancy.Space, id string) error {
 	return s.locked(ctx, space, id, func(tx pgx.Tx, r *record) error {
-		if _, err := tx.Exec(ctx, `UPDATE sealpost.subscriptions SET deleted_at = now(), sealed = NULL, url = ''
+		if _, err := tx.Exec(ctx, `UPDATE sealpost.subscriptions SET deleted_at = now(), sealed = NULL, url = '', request = NULL
 			WHERE id = $1`, r.id); err != nil {
 			return err
 		}
@@ -175,6 +198,9 @@ func (s *Store) Delete(ctx context.Context, space tenancy.Space, id string) erro
 func (s *Store) edit(ctx context.Context, space tenancy.Space, id string, fn func(*record) error) (Subscription, error) {
 	var result Subscription
 	err := s.locked(ctx, space, id, func(tx pgx.Tx, r *record) error {
+		if r.unknown {
+			return errUnknownSetting
+		}
 		if err := s.open(r); err != nil {
 			return err
 		}

@@ -26,9 +26,15 @@ const (
 
 // The formats of a request's body.
 const (
-	FormatEnvelope = "envelope"
-	FormatRaw      = "raw"
+	FormatEnvelope    = "envelope"
+	FormatRaw         = "raw"
+	FormatCloudEvents = "cloudevents"
+	FormatSlack       = "slack"
+	FormatDiscord     = "discord"
+	FormatTeams       = "teams"
 )
+
+var formats = []string{FormatEnvelope, FormatRaw, FormatCloudEvents, FormatSlack, FormatDiscord, FormatTeams}
 
 // Mask stands for a secret value in a Subscription. Sent back in a Change, it keeps that value.
 const Mask = "********"
@@ -36,7 +42,7 @@ const Mask = "********"
 // Subscription is a subscription as its tenant sees it, with every secret masked.
 type Subscription struct {
 	ID                 string            `json:"id"`
-	URL                string            `json:"url" doc:"Credentials are masked."`
+	URL                string            `json:"url" doc:"Credentials are masked, and so is the path of a chat service's URL."`
 	Events             []string          `json:"events" nullable:"false"`
 	Description        string            `json:"description"`
 	Metadata           map[string]string `json:"metadata"`
@@ -49,7 +55,13 @@ type Subscription struct {
 	Accounts           []string          `json:"accounts" doc:"Null means all accounts."`
 	Tags               []string          `json:"tags" doc:"Null means events with any tags or none."`
 	Filter             *string           `json:"filter"`
-	Format             string            `json:"format" enum:"envelope,raw"`
+	Format             string            `json:"format" enum:"envelope,raw,cloudevents,slack,discord,teams"`
+	Transform          *string           `json:"transform"`
+	Batch              *Batch            `json:"batch"`
+	Signatures         []Signature       `json:"signatures" nullable:"false" doc:"Beside the two that every request has."`
+	PublicKey          *string           `json:"public_key" doc:"What the ed25519 signature is verified with; null without that signature."`
+	OAuth2             *OAuth2           `json:"oauth2"`
+	TLS                *TLS              `json:"tls"`
 	Ordered            bool              `json:"ordered"`
 	OrderedByKey       bool              `json:"ordered_by_key"`
 	MaxInFlight        int               `json:"max_in_flight"`
@@ -87,8 +99,17 @@ type Change struct {
 	Tags        patch.Field[[]string]          `json:"tags" doc:"Only events that have one of these tags."`
 	Filter      patch.Field[string]            `json:"filter" doc:"A CEL condition over event, account and data."`
 
+	Transform  patch.Field[string]       `json:"transform" doc:"JavaScript that defines handler(webhook), up to 50 KiB. Changing it later needs webhook-secrets:read."`
+	Batch      patch.Field[BatchChange]  `json:"batch" doc:"Sends several events in one request, as a JSON array."`
+	Signatures patch.Field[[]Signature]  `json:"signatures" doc:"More signatures, beside the two that every request has. The server may have a default."`
+	OAuth2     patch.Field[OAuth2Change] `json:"oauth2" doc:"Gets a bearer token by the client-credentials grant."`
+	TLS        patch.Field[TLSChange]    `json:"tls" doc:"A client certificate, and authorities for the receiver's."`
+	// MaySign says that the caller can read the subscription's secret, and so could sign anything itself.
+	// Only such a caller may change the transform of a subscription that exists.
+	MaySign bool `json:"-"`
+
 	// The tags of these fields declare them once for every layer; see package internal/setting.
-	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw" initial:"envelope" doc:"The body: raw sends the event's data alone."`
+	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw,cloudevents,slack,discord,teams" initial:"envelope" doc:"The body: raw sends the event's data alone, and the last three a chat message."`
 	Ordered            patch.Field[bool]        `json:"ordered" label:"Deliver in order" doc:"One at a time, in publish order. A failing delivery holds back those after it."`
 	OrderedByKey       patch.Field[bool]        `json:"ordered_by_key" label:"Deliver in order for each key" doc:"Events with the same ordering key, or without one the same account, go one at a time. A failing delivery holds back only its key."`
 	MaxInFlight        patch.Field[int]         `json:"max_in_flight" label:"Requests at once" minimum:"1" maximum:"256" initial:"32" doc:"The most requests at once."`
@@ -111,6 +132,7 @@ var simpleSettings = setting.Of[Change]()
 func Defaults() Subscription {
 	sub := Subscription{
 		Metadata: map[string]string{}, Status: Active, Health: Healthy, Headers: map[string]string{}, OldSecrets: []OldSecret{},
+		Signatures: []Signature{},
 	}
 	for _, s := range simpleSettings {
 		s.Reset(&sub)

@@ -109,8 +109,8 @@ func (b backlog) waiting(sub *Subscription, now time.Time) *Waiting {
 		return &Waiting{Reason: "retry_after", Until: ahead(&b.lane.HeldUntil)}
 	case sub.Health == Failing:
 		return &Waiting{Reason: "failing", Until: ahead(&b.lane.ProbeAt)}
-	case b.lane.Limit == "rate_limit" && sub.RateLimitPerSecond != nil:
-		return &Waiting{Reason: "rate_limit", Until: ahead(b.lane.nextStart(*sub.RateLimitPerSecond, now))}
+	case b.lane.Limit == "rate_limit" && sub.perSecond() > 0:
+		return &Waiting{Reason: "rate_limit", Until: ahead(b.lane.nextStart(sub.perSecond(), now))}
 	case b.lane.Limit == "max_in_flight":
 		return &Waiting{Reason: "max_in_flight"}
 	case sub.Ordered && b.pending > 1:

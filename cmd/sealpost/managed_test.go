@@ -63,6 +63,7 @@ func TestTwoNodesServeTheWholeAPIOnTenConnectionsUnderAPublication(t *testing.T)
 	delivery := "/v1/deliveries/" + call(acme, "GET /v1/deliveries", nil).Text("data.0.id")
 	key := "/v1/keys/" + call(acme, "POST /v1/keys", object{"name": "k"}).Text("id")
 	call(acme, "PATCH "+webhook, object{"filter": `data > 0`})
+	call(acme, "POST /v1/transforms/try", object{"transform": "const handler = (webhook) => webhook", "event": "a"})
 	replay := "/v1/replays/" + call(acme, "POST "+webhook+"/replay", object{"since": "2026-01-01", "statuses": []string{"pending", "missing"}}).Text("id")
 	for _, request := range []string{
 		"GET /v1/me", "GET /v1/logs", "GET /v1/tenants", "GET /v1/tenants/acme", "GET /v1/event-types", "GET /v1/webhooks", "GET " + webhook,

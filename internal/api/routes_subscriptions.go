@@ -12,6 +12,11 @@ type newSecret struct {
 	Secret string `json:"secret"`
 }
 
+type rotatedSecret struct {
+	Secret    string  `json:"secret"`
+	PublicKey *string `json:"public_key,omitempty" doc:"The new one, if the subscription has the ed25519 signature."`
+}
+
 func (h *Handler) subscriptionRoutes() {
 	store := h.cfg.Subscriptions
 
@@ -41,6 +46,7 @@ func (h *Handler) subscriptionRoutes() {
 		example:     `{"status":"paused","filter":null}`,
 		description: "A field left out keeps its value, null resets it, and the mask `********` keeps a stored secret.",
 	}, func(req *request, _ none, in subscriptions.Change) (subscriptions.Subscription, error) {
+		in.MaySign = req.caller.Can(access.WebhookSecretsRead)
 		return store.Update(req.ctx, req.space, req.id(), in)
 	})
 
@@ -59,14 +65,26 @@ func (h *Handler) subscriptionRoutes() {
 
 	handle(h, "POST /v1/webhooks/{id}/rotate-secret", access.WebhooksWrite, operation{
 		id: "rotateWebhookSecret", summary: "Replace a subscription's signing secret",
-	}, func(req *request, _ none, in subscriptions.Rotation) (newSecret, error) {
+	}, func(req *request, _ none, in subscriptions.Rotation) (rotatedSecret, error) {
 		secret, err := store.RotateSecret(req.ctx, req.space, req.id(), in)
-		return newSecret{secret}, err
+		if err != nil {
+			return rotatedSecret{}, err
+		}
+		sub, _ := store.Get(req.ctx, req.space, req.id()) // the secret is shown only now, so a fault here must not lose it
+		return rotatedSecret{secret, sub.PublicKey}, nil
 	})
 
 	handle(h, "DELETE /v1/webhooks/{id}/old-secrets", access.WebhooksWrite, operation{
 		id: "deleteOldWebhookSecrets", summary: "Stop signing with retired secrets",
 	}, func(req *request, _, _ none) (none, error) {
 		return none{}, store.EndOverlap(req.ctx, req.space, req.id())
+	})
+
+	handle(h, "POST /v1/transforms/try", access.WebhooksWrite, operation{
+		id: "tryTransform", summary: "Run a transform on an event, and send nothing",
+		example:     `{"transform":"function handler(webhook) { webhook.payload = webhook.payload.data; return webhook }","event":"invoice.paid","data":{"total":42}}`,
+		description: "A script that fails gets 400, with its line and message.",
+	}, func(req *request, _ none, in subscriptions.TransformTrial) (subscriptions.TransformResult, error) {
+		return store.TryTransform(req.ctx, req.space, in)
 	})
 }

@@ -56,7 +56,7 @@ func TestNoStatusScopeOrCodeIsAnyText(t *testing.T) {
 	closed := regexp.MustCompile(`\.properties\.(status|statuses\.items|scopes\.items|required_scope|code|format|plan|environment|scheme)$`)
 	checked := 0
 	eachObject("", theSpec().document.Value("components.schemas"), func(path string, schema object) {
-		if closed.MatchString(path) {
+		if closed.MatchString(path) && !strings.HasPrefix(path, ".OAuth2") { // those scopes are the receiver's
 			checked++
 			if strings.Contains(fmt.Sprint(schema["type"]), "string") {
 				t.Errorf("%s takes any text", path)

@@ -13,6 +13,7 @@ import (
 	"github.com/sealpost/sealpost/internal/api"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/server"
+	"github.com/sealpost/sealpost/subscriptions"
 )
 
 // config checks the settings and turns them into a node's, all but its database and master key.
@@ -106,6 +107,11 @@ func (s deliverySettings) apply(cfg *server.Config) (err error) {
 	if !brandName.MatchString(s.Brand) {
 		return badSetting("brand", "%q cannot be part of a header name; use up to 40 letters, digits and hyphens", s.Brand)
 	}
+	signatures, err := subscriptions.ParseSignatures(s.Brand, list(s.Signatures))
+	if err != nil {
+		return badSetting("signatures", "%w", err)
+	}
+	cfg.Delivery.Signatures = &signatures
 	if cfg.Delivery.Proxy, err = parseProxy(s.OutboundProxy); err != nil {
 		return err
 	}

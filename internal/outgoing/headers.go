@@ -14,14 +14,14 @@ import (
 
 // defaults returns the headers that a subscription's own may replace.
 func (t Target) defaults() [][2]string {
-	return [][2]string{{"User-Agent", t.userAgent()}, {"Content-Type", "application/json"}, {"Accept", "*/*"}}
+	return [][2]string{{"User-Agent", UserAgent(t.Product, t.Version)}, {"Content-Type", cmp.Or(t.ContentType, plainJSON)}, {"Accept", "*/*"}}
 }
 
-// userAgent writes the product's name as one token, so "Acme Cloud" becomes "Acme-Cloud". A name
+// UserAgent writes the product's name as one token, so "Acme Cloud" becomes "Acme-Cloud". A name
 // with no character that a token can hold becomes "Webhooks".
-func (t Target) userAgent() string {
-	words := strings.FieldsFunc(cmp.Or(t.Product, "Sealpost"), func(r rune) bool { return !httpguts.IsTokenRune(r) })
-	return cmp.Or(strings.Join(words, "-"), "Webhooks") + "/" + cmp.Or(t.Version, "dev")
+func UserAgent(product, version string) string {
+	words := strings.FieldsFunc(cmp.Or(product, "Sealpost"), func(r rune) bool { return !httpguts.IsTokenRune(r) })
+	return cmp.Or(strings.Join(words, "-"), "Webhooks") + "/" + cmp.Or(version, "dev")
 }
 
 // HasDefault reports whether the header is sent even if the subscription does not set it.
@@ -29,8 +29,45 @@ func HasDefault(name string) bool {
 	return slices.ContainsFunc(Target{}.defaults(), func(header [2]string) bool { return strings.EqualFold(header[0], name) })
 }
 
-// Shared returns the header lines that all of the target's requests have. The caller must not change them.
-func (w *Writer) Shared() []byte { return w.shared }
+// Shared returns the header lines that all of the target's requests have, with a transform's edits if there
+// are any. The caller must not change them.
+func (w *Writer) Shared(edits *Edits) []byte {
+	if edits == nil {
+		return w.shared
+	}
+	var head []byte
+	for line := range strings.Lines(string(w.shared)) {
+		if name, _, _ := strings.Cut(line, ":"); !edits.sets(name) {
+			head = append(head, line...)
+		}
+	}
+	for _, header := range edits.Headers {
+		head = AppendHeader(head, header[0], header[1])
+	}
+	return head
+}
+
+var reservedHeaders = []string{
+	"accept-encoding", "connection", "content-encoding", "content-length", "expect", "host",
+	"keep-alive", "proxy-authenticate", "proxy-authorization", "proxy-connection", "te", "trailer",
+	"transfer-encoding", "upgrade", "webhook-id", "webhook-signature", "webhook-timestamp",
+}
+
+// Reserved reports whether a header is one that only the sender, or HTTP itself, may set.
+func Reserved(brand, name string) bool {
+	name = strings.ToLower(name)
+	own, branded := strings.CutPrefix(name, strings.ToLower(brandPrefix(brand)))
+	return slices.Contains(reservedHeaders, name) || branded && slices.Contains([]string{"signature", "event", "delivery", "attempt"}, own)
+}
+
+// Takes reports whether a transform, or a further signature, must leave a header alone: because it is
+// Reserved, because the target sets it, or because some messages have it.
+func (t Target) Takes(name string) bool {
+	is := func(other string) bool { return strings.EqualFold(name, other) }
+	return Reserved(t.Brand, name) || t.sets(name) || t.User != nil && is("Authorization") ||
+		slices.ContainsFunc([]string{brandPrefix(t.Brand) + "Test", brandPrefix(t.Brand) + "Batch", "traceparent", "tracestate"}, is) ||
+		slices.ContainsFunc(t.Signatures, func(s Signature) bool { return slices.ContainsFunc(s.Headers(), is) })
+}
 
 func (t Target) sharedHeaders() (head []byte, err error) {
 	for _, header := range t.defaults() {

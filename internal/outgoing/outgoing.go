@@ -1,16 +1,20 @@
 // Package outgoing turns a stored event into the request that a receiver gets. The steps are:
 //
-//  1. body.go wraps the event's data in the subscription's format.
-//  2. signatures.go writes the headers that name and sign one message.
-//  3. headers.go writes what all of a subscription's messages share: its credentials and other headers.
-//  4. The caller sends it.
+//  1. body.go wraps the event's data in the subscription's format, or has package chat summarise it.
+//  2. transform.go runs the subscription's script on that body, if it has one.
+//  3. compose.go joins several bodies, if the subscription takes batches. It also runs the first two steps.
+//  4. signatures.go writes the headers that name and sign one message, and schemes.go the further signatures.
+//  5. headers.go writes what all of a subscription's messages share: its credentials and other headers.
+//  6. The caller sends it.
 //
-// Attempts and test pings send through package attempt, `sealpost listen` through net/http, and
-// the console prints a curl command. The delivery log needs only the first step.
+// Attempts and test pings send through package attempt, which adds an OAuth2 token and a client
+// certificate. `sealpost listen` sends through net/http, and the console prints a curl command. logged.go
+// has what the delivery log keeps of the headers.
 package outgoing
 
 import (
 	"errors"
+	"fmt"
 	"iter"
 	"net/url"
 	"slices"
@@ -32,11 +36,15 @@ type Target struct {
 	// User has the credentials in the URL, or is nil.
 	User    *url.Userinfo
 	Headers map[string]string
+	// ContentType is that of a request that sets none in Headers; application/json if empty.
+	ContentType string
+	Signatures  []Signature
 }
 
 // Writer writes the headers of one target's requests. It is safe for concurrent use.
 type Writer struct {
 	secrets     []Secret
+	signatures  []Signature
 	brandPrefix string
 	// shared has the header lines that are the same in all of the target's requests.
 	shared []byte
@@ -50,9 +58,15 @@ func NewWriter(t Target) (*Writer, error) {
 	if len(t.Secrets) == 0 {
 		return nil, errors.New("there is no signing secret")
 	}
+	hasKey := t.Secrets[len(t.Secrets)-1].Key != nil
+	for _, s := range t.Signatures {
+		if s.Headers() == nil || s.Scheme == Ed25519 && !hasKey {
+			return nil, fmt.Errorf("the signature %q cannot be made", s.Scheme)
+		}
+	}
 	shared, err := t.sharedHeaders()
 	return &Writer{
-		secrets: t.Secrets, brandPrefix: brandPrefix(t.Brand), shared: shared, own: Target{Headers: t.Headers}.sets,
+		secrets: t.Secrets, signatures: t.Signatures, brandPrefix: brandPrefix(t.Brand), shared: shared, own: Target{Headers: t.Headers}.sets,
 		ownTraceParent: t.sets("traceparent"), ownTraceState: t.sets("tracestate"),
 	}, err
 }
@@ -61,7 +75,7 @@ func NewWriter(t Target) (*Writer, error) {
 // HTTP itself. Where a name comes twice, the later value is the one that counts.
 func (w *Writer) Headers(m Message, body []byte, now time.Time) iter.Seq2[string, string] {
 	return func(yield func(name, value string) bool) {
-		for line := range strings.Lines(string(w.AppendSigned(slices.Clone(w.shared), m, body, now))) {
+		for line := range strings.Lines(string(w.AppendSigned(slices.Clone(w.Shared(m.Edits)), m, body, now))) {
 			if name, value, _ := strings.Cut(strings.TrimSuffix(line, "\r\n"), ": "); !yield(name, value) {
 				return
 			}

@@ -1,6 +1,7 @@
 package outgoing
 
 import (
+	"crypto/ed25519"
 	"slices"
 	"strconv"
 	"time"
@@ -20,6 +21,8 @@ const (
 type Secret struct {
 	signing.Secret
 	ExpiresAt time.Time
+	// Key is the private half of the key pair that shares the secret's life, or nil.
+	Key ed25519.PrivateKey
 }
 
 // Message names one attempt to deliver an event.
@@ -32,6 +35,13 @@ type Message struct {
 	TraceParent, TraceState string
 	// Test marks an example from the catalogue.
 	Test bool
+	// Batch is the number of events in a batch, or 0. A batch has an EventID of its own, and the DeliveryID
+	// and Number of its first member.
+	Batch int
+	// Edits is nil unless a transform has changed more than the body.
+	Edits *Edits
+	// composed says that the log cannot work the body's size out from the event.
+	composed bool
 }
 
 // Message names the attempt with that number to deliver e to a subscription. Subscription is 0 for a
@@ -55,16 +65,27 @@ func (w *Writer) AppendSigned(head []byte, m Message, body []byte, now time.Time
 	head = AppendHeader(head, "webhook-id", m.EventID)
 	head = AppendHeader(head, TimestampHeader, strconv.FormatInt(now.Unix(), 10))
 	head = append(head, StandardSignatureHeader+":"...)
+	start := len(head) + len(" ")
 	for _, secret := range live {
 		head = secret.AppendStandard(append(head, ' '), m.EventID, now, body)
 	}
-	return w.appendOptional(append(head, "\r\n"...), m)
+	if w.signatures == nil {
+		return w.appendOptional(append(head, "\r\n"...), m)
+	}
+	if slices.Contains(w.signatures, Signature{Scheme: Ed25519}) {
+		head = appendEd25519(head, live, m.EventID, now, body)
+	}
+	standard := string(head[start:])
+	return w.appendOptional(w.appendFurther(append(head, "\r\n"...), live, m.EventID, now, body, standard), m)
 }
 
 // appendOptional appends the header lines that only some messages have.
 func (w *Writer) appendOptional(head []byte, m Message) []byte {
 	if m.Test && !w.own(w.brandPrefix+"Test") {
 		head = AppendHeader(append(head, w.brandPrefix...), "Test", "true")
+	}
+	if m.Batch > 0 && !w.own(w.brandPrefix+"Batch") {
+		head = AppendHeader(append(head, w.brandPrefix...), "Batch", strconv.Itoa(m.Batch))
 	}
 	if m.TraceParent != "" && !w.ownTraceParent {
 		head = AppendHeader(head, "traceparent", m.TraceParent)

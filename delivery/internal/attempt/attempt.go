@@ -7,7 +7,8 @@
 // An attempt starts in [Endpoint.Send]. It signs the request (endpoint.go), picks the HTTP version and a
 // connection (resend.go, pool.go, connect.go), writes the request (exchange.go) and reads the answer
 // (response.go). report.go turns an answer into a [Result], with secrets masked (mask.go), and
-// describe.go does so for an attempt that got no answer.
+// describe.go does so for an attempt that got no answer. oauth.go adds a bearer token, and identity.go a client
+// certificate.
 package attempt
 
 import (
@@ -17,6 +18,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"io"
+	"net/http"
 	"net/url"
 	"time"
 
@@ -51,6 +53,7 @@ type Sender struct {
 	idle     idlePool
 	sessions tls.ClientSessionCache
 	spare    chan struct{} // has an element for each spare socket in use
+	grants   grants
 	// proxy is nil if there is none.
 	proxy *proxy
 }
@@ -112,22 +115,37 @@ type Result struct {
 func (r Result) Succeeded() bool { return r.Status/100 == 2 }
 
 // Send makes one attempt, which ends within the target's timeout. After a failure through the
-// proxy it may take probeTimeout more, to find out whose fault that was. Cancelling ctx ends it at
+// proxy it may take probeTimeout more, to find out whose fault that was. A token request has a timeout
+// of its own, and so has the one repeat with a fresh token after a 401. Cancelling ctx ends the attempt at
 // once, as Interrupted unless a status had arrived.
 func (e *Endpoint) Send(ctx context.Context, m outgoing.Message, body Body) Result {
+	token, failure := e.token(ctx, nil)
+	if failure != nil {
+		return *failure
+	}
 	start := time.Now()
 	req := e.sign(m, body, start)
-	resp, err := e.deliver(ctx, &req)
-	duration := time.Since(start)
-	var result Result
-	switch {
-	case err == nil:
-		result = e.report(resp)
-	case req.proxied:
-		result = e.describe(ctx, e.sender.proxy.blame(ctx, err))
-	default:
-		result = e.describe(ctx, err)
+	result := e.bearing(token).edited(m.Edits).try(ctx, &req)
+	if token != nil && result.Status == http.StatusUnauthorized {
+		switch fresh, failure := e.token(ctx, token); {
+		case failure != nil && !failure.Interrupted:
+			result.ErrorCode, result.ErrorMessage = OAuthFailed, "the receiver refused the token with 401, and "+failure.ErrorMessage
+		case failure == nil && fresh != token:
+			token, req.deadline = fresh, time.Now().Add(e.timeout)
+			result = e.bearing(token).edited(m.Edits).try(ctx, &req)
+		}
 	}
-	result.StartedAt, result.Duration, result.RequestHeaders = start, duration, e.writer.LoggedWith(e.logged, m)
+	if token != nil && result.Succeeded() {
+		token.doubtful.Store(false)
+	}
+	result.StartedAt, result.Duration, result.RequestHeaders = start, req.endedAt.Sub(start), e.writer.LoggedWith(e.logged, m, req.length)
 	return result
+}
+
+func (e *Endpoint) try(ctx context.Context, req *request) Result {
+	resp, err := e.deliverOrBlame(ctx, req)
+	if err != nil {
+		return e.describe(ctx, err)
+	}
+	return e.report(resp)
 }

@@ -16,7 +16,7 @@ func (e *Endpoint) describeStatus(resp response) (code, message string) {
 	case resp.status == http.StatusGone:
 		return "GONE", answered + ", which asks for no more deliveries; make the subscription active again once it answers 2xx"
 	}
-	return "HTTP_STATUS", answered + "; " + statusAdvice(resp.status)
+	return "HTTP_STATUS", answered + "; " + statusAdvice(resp.status, e.method)
 }
 
 // redirectTarget gives the origin alone: the rest of a Location often repeats a secret path or query.
@@ -31,14 +31,14 @@ func (e *Endpoint) redirectTarget(location string) string {
 	return " to " + origin.String() + " (see its Location header)"
 }
 
-func statusAdvice(status int) string {
+func statusAdvice(status int, method string) string {
 	switch status {
 	case http.StatusUnauthorized, http.StatusForbidden:
 		return "check its signing secret and credentials, and that no login, CSRF check or firewall covers this path"
 	case http.StatusNotFound:
 		return "check the URL's path"
 	case http.StatusMethodNotAllowed:
-		return "it must accept POST at this path"
+		return "it must accept " + method + " at this path"
 	case http.StatusRequestEntityTooLarge:
 		return "raise its limit on the size of a request body"
 	case http.StatusUnsupportedMediaType:

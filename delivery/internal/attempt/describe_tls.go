@@ -20,8 +20,9 @@ type tlsCause string
 func (c tlsCause) Error() string { return string(c) }
 
 const (
-	causeClientCertificate tlsCause = "requires a client certificate; make it optional for this URL, and verify the signature instead"
-	causeEndless           tlsCause = "kept renegotiating or sending TLS messages, and gave no answer; check its TLS settings"
+	causeClientCertificate  tlsCause = "requires a client certificate; give the subscription one in tls, or make it optional for this URL"
+	causeRefusedCertificate tlsCause = "refused the client certificate; check that tls.certificate has not expired, has its chain, and is from an authority that the receiver trusts"
+	causeEndless            tlsCause = "kept renegotiating or sending TLS messages, and gave no answer; check its TLS settings"
 
 	modernSuites = "enable ECDHE cipher suites with AES-GCM or ChaCha20, or TLS 1.3"
 )
@@ -123,7 +124,7 @@ func (e *Endpoint) describeTLS(err error) (code, message string) {
 }
 
 func describeCertificate(failed *tls.CertificateVerificationError) (code, fault string) {
-	const untrusted, private = "TLS_CERTIFICATE_UNTRUSTED", "have the operator add a private authority with --outbound-ca"
+	const untrusted, private = "TLS_CERTIFICATE_UNTRUSTED", "give a private authority in the subscription's tls.ca, or have the operator add it with --outbound-ca"
 	leaf := failed.UnverifiedCertificates[0]
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](failed.Err); ok {
 		switch invalid.Reason {

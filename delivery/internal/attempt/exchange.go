@@ -31,7 +31,7 @@ func (e *Endpoint) exchange(ctx context.Context, c *conn, req *request) (respons
 		resp, writeErr, readErr = e.exchangeFrames(c, req)
 	case e.headSize(c, req)+req.length <= chunkSize:
 		if writeErr = e.write(c, req); !isBodyFault(writeErr) {
-			resp, readErr = readResponse(c, req.deadline)
+			resp, readErr = readResponse(c, req)
 		}
 	default:
 		resp, writeErr, readErr = e.writeWhileReading(c, req)
@@ -79,7 +79,7 @@ func (e *Endpoint) writeWhileReading(c *conn, req *request) (resp response, writ
 		}
 		written <- err
 	}()
-	resp, readErr = readResponse(c, req.deadline)
+	resp, readErr = readResponse(c, req)
 	// A receiver that answers 2xx first and reads afterwards must still get the whole body.
 	if resp.status/100 != 2 {
 		_ = c.SetWriteDeadline(time.Now())
@@ -88,11 +88,12 @@ func (e *Endpoint) writeWhileReading(c *conn, req *request) (resp response, writ
 }
 
 func (e *Endpoint) headSize(c *conn, req *request) int {
-	return len("POST  HTTP/1.1\r\n") + len(c.origin) + len(req.uri) + len(e.head) + len(c.proxyHead) + len(req.head)
+	return len(e.method) + len("  HTTP/1.1\r\n") + len(c.origin) + len(req.uri) + len(e.head) + len(c.proxyHead) + len(req.head)
 }
 
 func (e *Endpoint) appendHead(head []byte, c *conn, req *request) []byte {
-	head = append(append(append(append(head, "POST "...), c.origin...), req.uri...), " HTTP/1.1\r\n"...)
+	head = append(append(head, e.method...), ' ')
+	head = append(append(append(head, c.origin...), req.uri...), " HTTP/1.1\r\n"...)
 	return append(append(append(head, e.head...), c.proxyHead...), req.head...)
 }
 

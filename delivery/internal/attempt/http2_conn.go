@@ -111,7 +111,7 @@ func (h *http2Conn) control(frame http2.Frame) error {
 }
 
 // writeHeaders starts a request whose headers are given as the lines of HTTP/1.1, Host first.
-func (h *http2Conn) writeHeaders(scheme, uri, lines string, noBody bool) error {
+func (h *http2Conn) writeHeaders(method, scheme, uri, lines string, noBody bool) error {
 	h.stream, h.streamWindow = (h.stream+1)|1, h.newWindow
 	if h.owed > 0 {
 		if err := h.framer.WriteWindowUpdate(0, h.owed); err != nil {
@@ -121,7 +121,7 @@ func (h *http2Conn) writeHeaders(scheme, uri, lines string, noBody bool) error {
 	}
 	h.block.Reset()
 	add := func(name, value string) { _ = h.encoder.WriteField(hpack.HeaderField{Name: name, Value: value}) } // a buffer takes all
-	add(":method", "POST")
+	add(":method", method)
 	add(":scheme", scheme)
 	add(":path", uri)
 	for line := range strings.SplitSeq(strings.TrimSuffix(lines, "\r\n\r\n"), "\r\n") {

@@ -15,7 +15,8 @@ type http2Exchange struct {
 	c        *conn
 	deadline time.Time
 	resp     response
-	received int
+	// keep is how much of the body is wanted, and received how much has come.
+	keep, received int
 	// sent says that the request is whole, ended that the response is, and reset that neither can go on.
 	sent, ended, reset bool
 	readErr            error
@@ -24,13 +25,13 @@ type http2Exchange struct {
 // exchangeFrames is the HTTP/2 form of writing a request and reading its response. As in HTTP/1.1,
 // readErr is set only if no final status arrived.
 func (e *Endpoint) exchangeFrames(c *conn, req *request) (resp response, writeErr, readErr error) {
-	x := &http2Exchange{http2Conn: c.http2, c: c, deadline: req.deadline}
+	x := &http2Exchange{http2Conn: c.http2, c: c, deadline: req.deadline, keep: req.keep}
 	x.limited.N = wireBytes
 	scheme := "http"
 	if e.to.Secure {
 		scheme = "https"
 	}
-	if writeErr = x.writeHeaders(scheme, req.uri, string(e.head)+string(req.head), req.length == 0); writeErr == nil {
+	if writeErr = x.writeHeaders(e.method, scheme, req.uri, string(e.head)+string(req.head), req.length == 0); writeErr == nil {
 		writeErr = x.writeBody(req)
 	}
 	if isBodyFault(writeErr) {
@@ -39,7 +40,7 @@ func (e *Endpoint) exchangeFrames(c *conn, req *request) (resp response, writeEr
 	if x.resp.status != 0 {
 		c.shortenReadDeadline(x.deadline)
 	}
-	for !x.ended && x.received <= keptBytes+drainedBytes && x.read() {
+	for !x.ended && x.received <= x.keep+drainedBytes && x.read() {
 	}
 	if x.resp.status == 0 {
 		if x.limited.N <= 0 {
@@ -47,9 +48,9 @@ func (e *Endpoint) exchangeFrames(c *conn, req *request) (resp response, writeEr
 		}
 		return x.resp, writeErr, explainFrames(x.readErr)
 	}
-	x.resp.truncated = x.resp.truncated || !x.ended || x.received > keptBytes
+	x.resp.truncated = x.resp.truncated || !x.ended || x.received > x.keep
 	x.resp.reusable = x.sent && x.ended && x.readErr == nil && !x.goingAway
-	x.resp.decompress()
+	x.resp.decompress(x.keep)
 	return x.resp, writeErr, nil
 }
 
@@ -143,7 +144,7 @@ func (x *http2Exchange) takeData(f *http2.DataFrame) error {
 		return errBadFrames
 	}
 	data := f.Data()
-	x.resp.body = append(x.resp.body, data[:min(len(data), keptBytes+1-len(x.resp.body))]...)
+	x.resp.body = append(x.resp.body, data[:min(len(data), x.keep+1-len(x.resp.body))]...)
 	x.received, x.ended = x.received+len(data), f.StreamEnded()
 	return nil
 }

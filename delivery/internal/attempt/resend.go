@@ -5,13 +5,23 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"time"
 )
+
+// deliverOrBlame is deliver, which after a failure through the proxy also finds out whose fault that was.
+func (e *Endpoint) deliverOrBlame(ctx context.Context, req *request) (response, error) {
+	resp, err := e.deliver(ctx, req)
+	if req.endedAt = time.Now(); err != nil && req.proxied {
+		err = e.sender.proxy.blame(ctx, err)
+	}
+	return resp, err
+}
 
 // deliver sends the request with the path and query exactly as the subscription has them, which is what
 // most receivers need. If they have characters that a strict server refuses, and the answer is 400, it
 // sends the request once more with those escaped.
 func (e *Endpoint) deliver(ctx context.Context, req *request) (response, error) {
-	if e.needsStrictURI.Load() {
+	if req.uri = e.to.RequestURI; e.needsStrictURI.Load() {
 		req.uri = e.strictURI
 	}
 	resp, err := e.sendInAnyVersion(ctx, req)

@@ -68,7 +68,7 @@ func (w *wire) release() {
 
 // readResponse reads an HTTP/1.1 response. It fails only if no final status arrives. A fault after the
 // status only shortens what is logged.
-func readResponse(c *conn, deadline time.Time) (response, error) {
+func readResponse(c *conn, req *request) (response, error) {
 	w := openWire(c)
 	defer w.release()
 	resp := &w.resp
@@ -78,24 +78,24 @@ func readResponse(c *conn, deadline time.Time) (response, error) {
 		}
 		return *resp, err
 	}
-	c.shortenReadDeadline(deadline)
+	c.shortenReadDeadline(req.deadline)
 	if err := resp.readHeader(w.Reader); err != nil {
 		resp.truncated = true
 		return *resp, nil
 	}
-	ended := w.readBody(resp.bodyLength())
+	ended := w.readBody(resp.bodyLength(), req.keep)
 	resp.reusable = ended && !resp.closing && !resp.doubtful && w.Buffered() == 0
-	resp.decompress()
+	resp.decompress(req.keep)
 	return *resp, nil
 }
 
 // readBody keeps the start of the body and reports whether it reached the end.
-func (w *wire) readBody(length int64) (ended bool) {
+func (w *wire) readBody(length int64, keep int) (ended bool) {
 	resp := &w.resp
 	if length == 0 {
 		return true
 	}
-	if length > 0 && length <= keptBytes {
+	if length > 0 && length <= int64(keep) {
 		resp.body = make([]byte, length)
 		n, err := io.ReadFull(w.Reader, resp.body)
 		resp.body, resp.truncated = resp.body[:n], resp.truncated || err != nil
@@ -107,13 +107,13 @@ func (w *wire) readBody(length int64) (ended bool) {
 		body = &w.chunked
 	}
 	var err error
-	w.counted = io.LimitedReader{R: body, N: keptBytes + 1}
+	w.counted = io.LimitedReader{R: body, N: int64(keep) + 1}
 	resp.body, err = io.ReadAll(&w.counted)
-	if err == nil && len(resp.body) <= keptBytes && length < 0 && w.limited.N > 0 {
+	if err == nil && len(resp.body) <= keep && length < 0 && w.limited.N > 0 {
 		return true
 	}
 	resp.truncated = true
-	if len(resp.body) <= keptBytes || length > drainedBytes || resp.closing || resp.doubtful {
+	if len(resp.body) <= keep || length > drainedBytes || resp.closing || resp.doubtful {
 		return false
 	}
 	if length == inChunks {
@@ -125,7 +125,7 @@ func (w *wire) readBody(length int64) (ended bool) {
 }
 
 // decompress keeps the log readable for a receiver that compresses without being asked.
-func (r *response) decompress() {
+func (r *response) decompress(keep int) {
 	if !httpguts.HeaderValuesContainsToken(r.header["Content-Encoding"], "gzip") &&
 		!httpguts.HeaderValuesContainsToken(r.header["Transfer-Encoding"], "gzip") {
 		return
@@ -134,6 +134,6 @@ func (r *response) decompress() {
 	if err != nil {
 		return
 	}
-	r.body, err = io.ReadAll(io.LimitReader(unzip, keptBytes+1))
-	r.truncated = err != nil || len(r.body) > keptBytes
+	r.body, err = io.ReadAll(io.LimitReader(unzip, int64(keep)+1))
+	r.truncated = err != nil || len(r.body) > keep
 }

@@ -1,6 +1,7 @@
 package attempt
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -23,8 +24,9 @@ type secureSocket struct {
 	client *tls.Conn
 	left   int
 	// protocol is what ALPN settled on, if anything.
-	protocol            string
-	askedForCertificate bool
+	protocol string
+	// refusal is set once the receiver has asked for a client certificate, and is the cause if it then gives up.
+	refusal error
 }
 
 func (s *secureSocket) Read(p []byte) (int, error) {
@@ -57,8 +59,8 @@ func (e *Endpoint) connectSecurely(ctx context.Context, r route, http2 bool) (*c
 			// Some servers fail on a ticket that they gave out, and would take a full handshake.
 			sessions.skip = true
 			continue
-		case c.secure.askedForCertificate && (isHangUp(err) || alertOf(err) != ""):
-			err = causeClientCertificate
+		case c.secure.refusal != nil && (isHangUp(err) || alertOf(err) != ""):
+			err = c.secure.refusal
 		case maySpeakOldTLS(err):
 			err = e.probeOldTLS(ctx, r, err)
 		}
@@ -70,7 +72,7 @@ func (e *Endpoint) handshake(ctx context.Context, c *conn, sessions tls.ClientSe
 	s := &secureSocket{Conn: c.socket, left: secureBytes}
 	cfg := &tls.Config{
 		ServerName:         e.to.Host,
-		RootCAs:            e.sender.cfg.RootCAs,
+		RootCAs:            e.identity.roots,
 		MinVersion:         tls.VersionTLS12,
 		Time:               clock.Now,
 		NextProtos:         []string{"http/1.1"},
@@ -78,8 +80,10 @@ func (e *Endpoint) handshake(ctx context.Context, c *conn, sessions tls.ClientSe
 		// IIS and Apache renegotiate to ask for a client certificate, even one that is optional.
 		Renegotiation: tls.RenegotiateFreelyAsClient,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			s.askedForCertificate = true
-			return new(tls.Certificate), nil
+			if s.refusal = causeRefusedCertificate; e.identity.certificate == nil {
+				s.refusal = causeClientCertificate
+			}
+			return cmp.Or(e.identity.certificate, new(tls.Certificate)), nil
 		},
 	}
 	if http2 {
@@ -97,10 +101,10 @@ func (e *Endpoint) handshake(ctx context.Context, c *conn, sessions tls.ClientSe
 }
 
 // explain names the cause of an alert after the first handshake, which is when TLS 1.3 and a
-// renegotiation refuse a client without a certificate. A nil socket explains nothing.
+// renegotiation refuse a client for its certificate. A nil socket explains nothing.
 func (s *secureSocket) explain(err error) error {
-	if s != nil && s.askedForCertificate && alertOf(err) != "" {
-		return causeClientCertificate
+	if s != nil && s.refusal != nil && alertOf(err) != "" {
+		return s.refusal
 	}
 	return err
 }

@@ -79,24 +79,23 @@ func (l *Log) Delivery(ctx context.Context, space tenancy.Space, id string) (d D
 		if d.Delivery, key, err = FindDelivery(ctx, tx, space, id); err != nil {
 			return err
 		}
-		event, data, err := readEvent(ctx, tx, key)
+		event, data, sent, err := readEvent(ctx, tx, key)
 		if err != nil {
 			return err
 		}
-		d.Payload = string(event.Body(data))
+		if event.Tenant, d.Payload = space.Tenant, string(sent); sent == nil {
+			d.Payload = string(event.Body(data))
+		}
 		rows, _ := tx.Query(ctx, `
 			SELECT number, started_at, duration_ms, response_status, response_headers, response_body, response_truncated,
-				error_code, coalesce(error_message, ''), request_headers, raw
+				error_code, coalesce(error_message, ''), request_headers, `+formatOfAttempt+`
 			FROM sealpost.attempts WHERE `+ByKey+` ORDER BY number`, key.Args()...)
 		d.Attempts, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (Attempt, error) {
 			var request []byte
-			var raw bool
-			a, err := scanAttempt(row, &request, &raw)
-			size := len(data)
-			if !raw {
-				head, tail := outgoing.Event{ID: event.ID, Name: event.Name, Account: event.Account}.Around()
-				size += len(head) + len(tail)
-			}
+			then := event
+			a, err := scanAttempt(row, &request, &then.Format)
+			head, tail := then.Around() // the log has the size of any body that is made in another way
+			size := len(head) + len(data) + len(tail)
 			a.RequestHeaders = outgoing.FromLog(request, l.brand, event.Message(key.SubscriptionID, a.Number), size, a.StartedAt)
 			return a, err
 		})
@@ -105,16 +104,24 @@ func (l *Log) Delivery(ctx context.Context, space tenancy.Space, id string) (d D
 	return d, err
 }
 
-// readEvent returns a delivery's event in the format of the last request, or else of the one to come.
-func readEvent(ctx context.Context, tx pgx.Tx, key DeliveryKey) (e outgoing.Event, data []byte, err error) {
+// These are about a row of sealpost.attempts.
+const (
+	madeRequest     = `(error_code IS NULL OR error_code NOT IN ('FILTER_ERROR', 'TRANSFORM_ERROR'))`
+	formatOfAttempt = `coalesce(format, CASE WHEN raw THEN 'raw' ELSE 'envelope' END)`
+)
+
+// readEvent returns a delivery's event in the format of the last request, or else of the one to come. Sent is
+// that request's body if the log has kept it.
+func readEvent(ctx context.Context, tx pgx.Tx, key DeliveryKey) (e outgoing.Event, data, sent []byte, err error) {
 	e.ID = key.EventID
 	err = tx.QueryRow(ctx, `
-		SELECT name, coalesce(account, ''), data, coalesce(
-			(SELECT CASE WHEN raw THEN 'raw' ELSE 'envelope' END FROM sealpost.attempts
-				WHERE `+ByKey+` AND error_code IS DISTINCT FROM 'FILTER_ERROR' ORDER BY number DESC LIMIT 1),
-			(SELECT format FROM sealpost.subscriptions WHERE id = $3), 'envelope')
-		FROM sealpost.events WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &e.Format)
-	return e, data, err
+		SELECT name, coalesce(account, ''), data, request_body,
+			coalesce(last.format, (SELECT format FROM sealpost.subscriptions WHERE id = $3), 'envelope')
+		FROM sealpost.events LEFT JOIN (
+			SELECT `+formatOfAttempt+` AS format, request_body FROM sealpost.attempts
+			WHERE `+ByKey+` AND `+madeRequest+` ORDER BY number DESC LIMIT 1) last ON true
+		WHERE space_id = $1 AND id = $2`, key.Args()...).Scan(&e.Name, &e.Account, &data, &sent, &e.Format)
+	return e, data, sent, err
 }
 
 func scanAttempt(row pgx.CollectableRow, more ...any) (a Attempt, err error) {

@@ -109,7 +109,7 @@ const statsSQL = `
 			CASE WHEN error_code IS NULL THEN 'attempt_succeeded' ELSE 'attempt_failed' END, floor(3 * ln(1 + duration_ms::float8))::int,
 			1, duration_ms, duration_ms
 		FROM logged l JOIN sealpost.attempts a ON a.space_id = $1 AND a.event_id = l.event_id AND a.subscription_id = l.subscription_id
-		WHERE started_at >= $4 AND error_code IS DISTINCT FROM 'FILTER_ERROR'
+		WHERE started_at >= $4 AND ` + madeRequest + `
 		UNION ALL
 		SELECT subscription_id, period, 'pending', 0, count, NULL, NULL FROM waiting WHERE period >= $4
 		UNION ALL

@@ -85,6 +85,9 @@ func (f *fetcher) read(mode schedule.Mode, batch []*fetch) error {
 			if one.err = unreadable; one.err == nil && one.got.Lease != 0 {
 				one.got.Rules, one.err = newRules(r.cfg.Sender, route, one.got.Version)
 			}
+			if one.got.Rules != nil && one.got.Rules.Unknown {
+				r.metUnknownSetting(id)
+			}
 		}))
 	}
 	return db.RunSteps(r.ctx, r.cfg.DB, steps...)

@@ -28,7 +28,7 @@ func TestRetryAfterLengthensTheWaitUpToTheCap(t *testing.T) {
 		{410, 1, "60", Failed, 0, 0, 0},
 		{299, 3, "60", Succeeded, 0, 0, 0},
 	} {
-		o, wait := judge(attempt.Result{Status: c.status, StartedAt: noon, RetryAfter: c.retryAfter}, c.try, policy)
+		o, wait := judge(attempt.Result{Status: c.status, StartedAt: noon, RetryAfter: c.retryAfter}, c.try, policy, nil, false)
 		if o.Status != c.want || wait < seconds(c.least) || wait > seconds(c.most) || o.Hold != seconds(c.hold) {
 			t.Errorf("%+v gave %+v and a wait of %v", c, o, wait)
 		}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/outgoing"
 )
@@ -24,7 +25,7 @@ type Wake struct {
 // NewWake begins a statement's Wake.
 func (r *Runner) NewWake() *Wake {
 	w := &Wake{runner: r, asked: time.Now()}
-	if r.trusted(w.asked) && !r.isStopping() {
+	if r.trusted(w.asked) && !r.isStopping() && !r.leavesLanes(w.asked) {
 		w.node = r.node.Load()
 	}
 	return w
@@ -89,14 +90,15 @@ func (w *Wake) Offer(each func(queued func(e Event, lanes []int64))) {
 		}
 		byLane[id] = &offers[i]
 	}
+	now := clock.Now()
 	each(func(e Event, lanes []int64) {
-		var it *item
+		var d schedule.Delivery
 		for _, id := range lanes {
 			if o := byLane[id]; o != nil {
-				if it == nil {
-					it = e.item()
+				if d.Payload == nil {
+					d = e.item().delivery(e.Seq, now)
 				}
-				o.Deliveries = append(o.Deliveries, schedule.Delivery{Seq: e.Seq, New: true, Bytes: it.bytes(), Payload: it})
+				o.Deliveries = append(o.Deliveries, d)
 			}
 		}
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/outgoing"
 )
@@ -48,12 +49,15 @@ func pickSQL(nextRetry, pick string) db.IndexQuery {
 	return db.IndexQuery{SQL: `
 		SELECT w.ordinal, l.lease, l.wakes, l.version, pg_postmaster_start_time(), l.state, l.next_retry,
 			q.seq, q.key, q.event_id, q.attempt_count, q.tries, q.urgent, q.next_attempt_at - now(),
+			CASE WHEN w.batches AND q.tries > 1 THEN (
+				SELECT last_response_status IN (429, 503) FROM sealpost.queue
+				WHERE space_id = q.space_id AND event_id = q.event_id AND subscription_id + 0 = w.id) END,
 			q.event, e.account, e.trace_parent, e.trace_state, e.is_test, octet_length(e.data),
 			CASE WHEN octet_length(e.data) <= w.inline THEN e.data END
 		FROM (
-			SELECT id, lim, after, top, claimed::bigint[], inline, with_state, ordinal
-			FROM unnest($1::bigint[], $2::int[], $3::bigint[], $4::bigint[], $5::text[], $6::int[], $7::boolean[])
-				WITH ORDINALITY u (id, lim, after, top, claimed, inline, with_state, ordinal) OFFSET 0) w
+			SELECT id, lim, after, top, claimed::bigint[], inline, with_state, batches, ordinal
+			FROM unnest($1::bigint[], $2::int[], $3::bigint[], $4::bigint[], $5::text[], $6::int[], $7::boolean[], $9::boolean[])
+				WITH ORDINALITY u (id, lim, after, top, claimed, inline, with_state, batches, ordinal) OFFSET 0) w
 		CROSS JOIN LATERAL (
 			SELECT lease, wakes, version, CASE WHEN w.with_state THEN state END AS state, ` + nextRetry + ` AS next_retry
 			FROM sealpost.lanes WHERE subscription_id = w.id AND holder = $8 OFFSET 0) l
@@ -70,14 +74,15 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 		retryIn, dueIn                  pgtype.Interval
 		seq, key, attempts, tries, size pgtype.Int8
 		eventID                         pgtype.UUID
-		urgent, isTest                  pgtype.Bool
+		urgent, deferred, isTest        pgtype.Bool
 		name, account                   pgtype.Text
 		traceParent, traceState         pgtype.Text
 		state                           []byte
 		data                            pgtype.DriverBytes
 	)
 	targets := []any{&ordinal, &lease, &wakes, &version, &server, &state, &retryIn,
-		&seq, &key, &eventID, &attempts, &tries, &urgent, &dueIn, &name, &account, &traceParent, &traceState, &isTest, &size, &data}
+		&seq, &key, &eventID, &attempts, &tries, &urgent, &dueIn, &deferred, &name, &account, &traceParent, &traceState, &isTest, &size, &data}
+	now := clock.Now()
 	return picks[mode].Step(func(rows pgx.Rows) (err error) {
 		if err := rows.Scan(targets...); err != nil {
 			return err
@@ -102,10 +107,10 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 			if data != nil {
 				it.keep(data)
 			}
-			got.Deliveries = append(got.Deliveries, schedule.Delivery{
-				Seq: seq.Int64, Key: key.Int64, DueIn: duration(dueIn), New: !dueIn.Valid, Urgent: urgent.Bool, Test: isTest.Bool,
-				Bytes: it.bytes(), Payload: it,
-			})
+			d := it.delivery(seq.Int64, now)
+			d.Key, d.DueIn, d.New = key.Int64, duration(dueIn), !dueIn.Valid
+			d.Urgent, d.Test, d.Deferred = urgent.Bool, isTest.Bool, deferred.Bool
+			got.Deliveries = append(got.Deliveries, d)
 		}
 		return err
 	},
@@ -114,9 +119,20 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 		db.Column(batch, func(f *fetch) int64 { return f.After }),
 		db.Column(batch, (*fetch).topClaimed),
 		db.Column(batch, (*fetch).claimedArray),
-		db.Column(batch, func(f *fetch) int32 { return int32(inlineLimit(f.Class)) }),
+		db.Column(batch, (*fetch).inline),
 		db.Column(batch, func(f *fetch) bool { return f.Rules == nil }),
-		node)
+		node, db.Column(batch, (*fetch).batches))
+}
+
+func (f *fetch) batches() bool { return f.Rules != nil && f.Rules.Batch.MaxEvents > 0 }
+
+// inline returns the size up to which an event's data comes with its delivery. A fetch for a batch may have
+// far more deliveries than the lane has memory for.
+func (f *fetch) inline() int32 {
+	if f.batches() {
+		return int32(min(inlineLimit(f.Class), 2*outgoing.MaxBatchBytes/(f.Limit+1)))
+	}
+	return int32(inlineLimit(f.Class))
 }
 
 func (f *fetch) topClaimed() (top int64) {

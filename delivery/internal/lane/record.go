@@ -5,14 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/sealpost/sealpost/delivery/internal/group"
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
-	"github.com/sealpost/sealpost/internal/outgoing"
 )
 
 const (
@@ -23,11 +20,12 @@ const (
 	rewriteAfter = 300 * time.Millisecond
 	// lockPatience is how long all results wait for the row of one, before that one is set aside.
 	lockPatience = 50 * time.Millisecond
+	// An attempt above this weight is not logged with the ordinary ones.
+	bulkyWeight = 16
 )
 
 // logged is what logging an attempt has found out.
 type logged struct {
-	applied bool
 	// lease and version are those of the lane's row.
 	lease, version int64
 }
@@ -38,6 +36,8 @@ type recorder struct {
 	results group.Group[*work]
 	// timeouts logs the slow failures. They come in bursts, which must not delay the other results.
 	timeouts group.Group[*work]
+	// bulky logs large batches and bodies, which take a while.
+	bulky group.Group[*work]
 	// blocked logs those whose deliveries are locked, as by a cancellation, however long that takes.
 	blocked group.Group[*work]
 	flush   chan struct{}
@@ -49,9 +49,16 @@ func newRecorder(r *Runner) *recorder {
 	rec.blocked.Run = shared(r, func(batch []*work) error { return rec.writeThroughOutage(batch, 0) }, rec.recorded)
 	record := shared(r, rec.writeUnlessLocked, rec.recordedUnlessLocked)
 	rec.timeouts.Limit, rec.timeouts.Gentle, rec.timeouts.Run = gentleBatch, true, record
+	rec.bulky.Limit, rec.bulky.Run = 1000, record
+	for _, g := range []*group.Group[*work]{&rec.results, &rec.timeouts, &rec.bulky, &rec.blocked} {
+		g.Weight = (*work).weight
+	}
 	rec.results.Limit, rec.results.Run = 1000, func(batch []*work) {
-		start := time.Now()
-		if record(batch); len(batch) < rec.results.Limit {
+		start, weight := time.Now(), 0
+		for _, w := range batch {
+			weight += w.weight()
+		}
+		if record(batch); weight < rec.results.Limit {
 			select {
 			case <-rec.flush:
 			case <-time.After(gatherFor - time.Since(start)):
@@ -61,10 +68,32 @@ func newRecorder(r *Runner) *recorder {
 	return rec
 }
 
+// weight returns how many ordinary rows take as long to write as the attempt's.
+func (w *work) weight() (rows int) {
+	for i := range w.entries {
+		rows += 1 + len(w.entries[i].sent)/4096
+	}
+	return rows
+}
+
+func entriesOf(batch []*work) []*entry {
+	entries := make([]*entry, 0, len(batch))
+	for _, w := range batch {
+		for i := range w.entries {
+			entries = append(entries, &w.entries[i])
+		}
+	}
+	return entries
+}
+
 // Record implements schedule.World.
 func (rec *recorder) Record(a *schedule.Attempt) {
 	if a.Duration >= schedule.SlowAnswer && a.Status != Succeeded {
 		rec.timeouts.Add(workOf(a))
+		return
+	}
+	if workOf(a).weight() > bulkyWeight {
+		rec.bulky.Add(workOf(a))
 		return
 	}
 	if rec.results.Add(workOf(a)); a.Hurry {
@@ -96,17 +125,18 @@ func (rec *recorder) writeUnlessLocked(batch []*work) error {
 	if db.State(err) != db.LockNotAvailable {
 		return err
 	}
-	for _, w := range batch {
-		w.blocked = true
-	}
+	entries, free := entriesOf(batch), map[*work]int{}
 	ordinals, _ := freeRows.IDs(rec.r.ctx, rec.r.cfg.DB, // if this fails, all stay blocked
-		db.Column(batch, func(w *work) int64 { return w.target.Space.ID }),
-		db.Column(batch, func(w *work) ids.Long { return w.item.ID }),
-		db.Column(batch, func(w *work) int64 { return w.Lane }))
-	if free := db.Column(ordinals, func(n int64) *work { return batch[n-1] }); rec.writeThroughOutage(free, lockPatience) == nil {
-		for _, w := range free {
-			w.blocked = false
-		}
+		db.Column(entries, func(e *entry) int64 { return e.work.target.Space.ID }),
+		db.Column(entries, func(e *entry) ids.Long { return e.ID }),
+		db.Column(entries, func(e *entry) int64 { return e.work.Lane }))
+	for _, n := range ordinals {
+		free[entries[n-1].work]++
+	}
+	unlocked := slices.DeleteFunc(slices.Clone(batch), func(w *work) bool { return free[w] < len(w.entries) })
+	written := rec.writeThroughOutage(unlocked, lockPatience) == nil
+	for _, w := range batch {
+		w.blocked = !written || free[w] < len(w.entries)
 	}
 	return nil
 }
@@ -129,118 +159,8 @@ func (rec *recorder) recorded(batch []*work, err error) {
 			if err != nil {
 				w.logged.lease = 0
 			}
+			w.memory.release()
 			s.Recorded(now, w.Attempt, w.logged.lease, w.logged.version)
 		}
 	})
-}
-
-// These are parts of both statements below. A result is written only under the lease that it was sent under,
-// and only to a delivery that does not have that attempt yet.
-const (
-	fenced = `
-	WITH held AS MATERIALIZED (
-		SELECT array_agg(lease) AS leases, array_agg(version) AS versions
-		FROM sealpost.lanes WHERE subscription_id = ANY ($3::bigint[]) AND lease IS NOT NULL),
-	result AS MATERIALIZED (
-		SELECT * FROM unnest($1::bigint[], $2::bigint[], $3::bigint[], $4::uuid[], $5::int[], $6::text[], $7::bigint[],
-			$8::boolean[], $9::timestamptz[], $10::int[], $11::int[], $12::boolean[], $13::boolean[], $14::bytea[],
-			$15::bytea[], $16::text[], $17::text[], $18::bytea[]) WITH ORDINALITY
-			r (lease, space_id, subscription_id, event_id, number, status, wait, was_urgent, started_at, duration_ms,
-				response_status, truncated, raw, headers, body, error_code, error_message, request_headers, ordinal)
-		WHERE lease = ANY ((SELECT leases FROM held)::bigint[])),`
-	resultMatchesRow = `d.space_id = ANY (ARRAY[r.space_id]) AND d.event_id = r.event_id AND d.subscription_id = r.subscription_id
-		AND d.attempt_count = r.number - 1`
-	logAttempts = `
-	attempted AS (
-		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, started_at, duration_ms,
-			response_status, response_truncated, raw, response_headers, response_body, error_code, error_message, request_headers)
-		SELECT space_id, event_id, subscription_id, number, started_at, duration_ms,
-			nullif(response_status, 0), truncated, raw, headers, body, nullif(error_code, ''), nullif(error_message, ''), request_headers
-		FROM applied)
-	SELECT ARRAY(SELECT ordinal FROM applied), leases, versions FROM held`
-)
-
-// recordPending logs attempts whose deliveries are in the queue. A finished delivery moves to
-// sealpost.deliveries, and one that will be retried gets its next time. If that one was retried by hand
-// while its attempt was in flight, it is due at once.
-var recordPending = db.IndexQuery{SQL: fenced + `
-	finished AS (
-		DELETE FROM sealpost.queue d USING result r WHERE r.status <> 'pending' AND ` + resultMatchesRow + `
-		RETURNING r.*, d.seq, d.created_at, d.event),
-	moved AS (
-		INSERT INTO sealpost.deliveries (space_id, event_id, subscription_id, seq, created_at, event,
-			status, attempt_count, last_response_status)
-		SELECT space_id, event_id, subscription_id, seq, created_at, event, status, number, nullif(response_status, 0)
-		FROM finished),
-	delayed AS (
-		UPDATE sealpost.queue d
-		SET attempt_count = r.number, tries = d.tries + 1, last_response_status = nullif(r.response_status, 0),
-			urgent = d.urgent AND NOT r.was_urgent,
-			next_attempt_at = now() + CASE WHEN d.urgent AND NOT r.was_urgent THEN 0 ELSE r.wait END * interval '1 microsecond'
-		FROM result r WHERE r.status = 'pending' AND ` + resultMatchesRow + `
-		RETURNING r.*, d.seq, d.created_at, d.event),
-	applied AS (SELECT * FROM finished UNION ALL SELECT * FROM delayed),` + logAttempts}
-
-// recordSkipped is for deliveries that became skipped while they were in flight.
-var recordSkipped = db.IndexQuery{SQL: fenced + `
-	applied AS (
-		UPDATE sealpost.deliveries d
-		SET attempt_count = r.number, last_response_status = nullif(r.response_status, 0),
-			status = CASE WHEN r.status = 'pending' THEN d.status ELSE r.status END
-		FROM result r WHERE ` + resultMatchesRow + ` RETURNING r.*),` + logAttempts}
-
-func (rec *recorder) write(batch []*work, patience time.Duration) error {
-	ctx, d := rec.r.ctx, rec.r.cfg.DB
-	unapplied := func() []*work {
-		return slices.DeleteFunc(slices.Clone(batch), func(w *work) bool { return w.logged.applied })
-	}
-	for _, statement := range []db.IndexQuery{recordPending, recordSkipped} {
-		rest := unapplied()
-		if len(rest) == 0 {
-			return nil
-		}
-		var ordinals, leases, versions []int64
-		scan := func(rows pgx.Rows) error { return rows.Scan(&ordinals, &leases, &versions) }
-		statement.LockTimeout = patience
-		if err := statement.Run(ctx, d, scan, columns(rest)...); err != nil {
-			return err
-		}
-		for _, w := range rest {
-			if w.logged = (logged{}); slices.Contains(leases, w.Lease) {
-				w.logged = logged{lease: w.Lease, version: versions[slices.Index(leases, w.Lease)]}
-			}
-		}
-		for _, ordinal := range ordinals {
-			rest[ordinal-1].logged.applied = true
-		}
-	}
-	if len(unapplied()) == 0 {
-		return nil
-	}
-	// Some results changed no row. An earlier try may have written them in a commit that has not
-	// reached the standby, and an ordered lane must not go on until it has.
-	return d.Confirm(ctx)
-}
-
-func columns(batch []*work) []any {
-	return []any{
-		db.Column(batch, func(w *work) int64 { return w.Lease }),
-		db.Column(batch, func(w *work) int64 { return w.target.Space.ID }),
-		db.Column(batch, func(w *work) int64 { return w.Lane }),
-		db.Column(batch, func(w *work) ids.Long { return w.item.ID }),
-		db.Column(batch, func(w *work) int32 { return int32(w.item.attemptCount + 1) }),
-		db.Column(batch, func(w *work) string { return w.Status }),
-		db.Column(batch, func(w *work) int64 { return time.Until(w.result.StartedAt.Add(w.Duration + w.wait)).Microseconds() }),
-		db.Column(batch, func(w *work) bool { return w.Urgent }),
-		db.Column(batch, func(w *work) time.Time { return clock.Wall(w.result.StartedAt) }),
-		db.Column(batch, func(w *work) int32 { return int32(w.Duration.Milliseconds()) }),
-		db.Column(batch, func(w *work) int32 { return int32(w.result.Status) }),
-		db.Column(batch, func(w *work) bool { return w.result.Truncated }),
-		db.Column(batch, func(w *work) bool { return w.item.Format == outgoing.Raw }),
-		db.Column(batch, func(w *work) []byte { return w.result.Headers }),
-		db.Column(batch, func(w *work) []byte { return w.result.Body }),
-		db.Column(batch, func(w *work) string { return w.result.ErrorCode }),
-		db.Column(batch, func(w *work) string { return w.result.ErrorMessage }),
-		db.Column(batch, func(w *work) []byte { return w.result.RequestHeaders }),
-	}
 }

@@ -2,6 +2,9 @@ package lane
 
 import (
 	"errors"
+	"fmt"
+	"net/http"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -93,8 +96,9 @@ func (r *Runner) storeReport(tx pgx.Tx, report *schedule.Report) error {
 	}
 	if report.Exhausted != nil {
 		w := workOf(report.Exhausted)
+		failed := w.entries[slices.IndexFunc(w.entries, func(e entry) bool { return e.status == Failed })]
 		err = raise(exhaustedAlert, alert{
-			DeliveryID: ids.Delivery(w.item.ID, w.Lane), EventID: ids.Event(w.item.ID), Event: w.item.Name, Reason: w.result.ErrorMessage,
+			DeliveryID: ids.Delivery(failed.ID, w.Lane), EventID: ids.Event(failed.ID), Event: failed.Name, Reason: failed.result.ErrorMessage,
 		}, true, err)
 	}
 	if err != nil {
@@ -111,8 +115,8 @@ func (r *Runner) storeReport(tx pgx.Tx, report *schedule.Report) error {
 }
 
 func disabledReason(cause *schedule.Disable) string {
-	if cause.Gone {
-		return "The receiver answered 410 Gone."
+	if cause.Gone != 0 {
+		return fmt.Sprintf("The receiver answered %d %s.", cause.Gone, http.StatusText(cause.Gone))
 	}
 	return "Every attempt has failed for five days, since " + clock.Wall(cause.FailingSince).UTC().Format(time.RFC3339) + "."
 }

@@ -9,7 +9,8 @@
 // shows that this node is alive and takes over from dead ones, and listen.go hears of wake-ups from
 // other nodes. target.go is a lane's copy of its subscription, changes.go tells lanes that it has
 // changed, and skip.go takes out of the queue what must not be sent any more. body.go shares a node's
-// memory between large payloads.
+// memory between large payloads. compose.go is the way of an attempt with a transform, a chat format or a
+// batch, and composed.go shares the memory for those.
 package lane
 
 import (
@@ -75,10 +76,13 @@ type Runner struct {
 	reporter *reporter
 	leases   *leases
 	bodies   *bodies
+	composed *composedBodies
 	// node is this node's number, or 0 before Start. It changes if the node was taken for dead.
 	node atomic.Int64
 	// trustedUntil is the time that the scheduler was last given, for those who do not hold mu.
 	trustedUntil atomic.Pointer[time.Time]
+	// unknownAt is when the node last told of a subscription with a setting that it does not know.
+	unknownAt atomic.Pointer[time.Time]
 
 	// ctx ends when the Runner is closed, and stopping when it is drained.
 	ctx        context.Context
@@ -100,7 +104,7 @@ type Runner struct {
 // NewRunner returns a Runner that does nothing until Start.
 func NewRunner(cfg Config) *Runner {
 	r := &Runner{cfg: cfg, stopping: make(chan struct{}), beatNow: make(chan struct{}, 1)}
-	r.bodies = newBodies(cfg.DB, r.stopping)
+	r.bodies, r.composed = newBodies(cfg.DB, r.stopping), newComposedBodies()
 	r.ctx, r.close = context.WithCancel(context.Background())
 	r.fetcher, r.senders, r.recorder, r.reporter, r.leases = newFetcher(r), newSenders(r), newRecorder(r), newReporter(r), newLeases(r)
 	r.scheduler = schedule.New(world{r.fetcher, r.senders, r.recorder, r.reporter, r.leases}, cfg.Limits)
@@ -208,6 +212,24 @@ func (r *Runner) Held() int64 {
 
 // InFlight returns the number of attempts under way.
 func (r *Runner) InFlight() int64 { return r.senders.inFlight.Load() }
+
+// metUnknownSetting notes a lane that only a later version can serve.
+func (r *Runner) metUnknownSetting(id int64) {
+	if last := r.unknownAt.Load(); last == nil || time.Since(*last) > unknownMemory/2 {
+		r.unknownAt.Store(new(time.Now()))
+		r.cfg.Logger.Warn("a subscription has a setting that this version does not know; its deliveries wait for a newer node",
+			"webhook_id", ids.Subscription(id))
+	}
+}
+
+// leavesLanes reports whether the node's publishes must take no lanes, because it has lately met one that it
+// cannot serve. They would take that one again before any job could bring it to a newer node.
+func (r *Runner) leavesLanes(now time.Time) bool {
+	last := r.unknownAt.Load()
+	return last != nil && now.Sub(*last) < unknownMemory
+}
+
+const unknownMemory = time.Minute
 
 // laneFailed logs an error that keeps a lane from going on, and lets the lane rest. An outage of the
 // database needs neither: the sweep logs it once for the node.

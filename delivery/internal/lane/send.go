@@ -32,19 +32,37 @@ type senders struct {
 // work is the Work of a schedule.Attempt: an attempt on its way into the log.
 type work struct {
 	*schedule.Attempt
-	// item has the subscription's Format, and no envelope.
-	item   item
 	target *target
-	// body is nil if it must be read from the database, and once it has been sent.
-	body   []byte
-	ctx    context.Context
-	cancel context.CancelFunc
+	// entries has one for each of its deliveries. Unless it is a batch, that is single.
+	entries []entry
+	single  [1]entry
+	ctx     context.Context
+	cancel  context.CancelFunc
 
 	result attempt.Result
 	wait   time.Duration // from its end to the next attempt
+	// fits is as in schedule.Outcome.
+	fits int
+	// spared says that the attempt costs its deliveries none of their tries.
+	spared bool
+	// memory is its share of the budget for composed bodies, which it has until it is logged.
+	memory share
 	logged logged
 	// blocked means that it could not be logged with the others, because of a lock.
 	blocked bool
+}
+
+// entry is one delivery of an attempt.
+type entry struct {
+	item
+	work *work
+	// status is "" until it is known. result is the attempt's, or else tells of a transform's fault.
+	status string
+	result *attempt.Result
+	// sent is its body, if the log must keep that.
+	sent []byte
+	// logged says that the entry's row has been written.
+	logged bool
 }
 
 func workOf(a *schedule.Attempt) *work { return a.Work.(*work) }
@@ -53,11 +71,22 @@ func newSenders(r *Runner) *senders { return &senders{r: r, next: make(chan *wor
 
 // Start implements schedule.World.
 func (p *senders) Start(a *schedule.Attempt) {
-	w := &work{Attempt: a, item: *a.Payload.(*item), target: targetOf(a.Rules)}
-	if w.item.size <= inlineLimit(a.Class) {
-		w.body = w.item.body(w.target.Format)
+	w := &work{Attempt: a, target: targetOf(a.Rules)}
+	if w.entries = w.single[:]; a.Members == nil {
+		w.single[0].item = *a.Payload.(*item)
+	} else {
+		w.entries = make([]entry, len(a.Members))
 	}
-	w.item.Format, w.item.envelope = w.target.Format, nil
+	for i := range a.Members {
+		w.entries[i].item, a.Members[i].Payload = *a.Members[i].Payload.(*item), nil
+	}
+	for i := range w.entries {
+		e := &w.entries[i]
+		e.work, e.result, e.Format, e.Tenant = w, &w.result, w.target.Format, w.target.Space.Tenant
+		if len(w.entries) == 1 && e.size > inlineLimit(a.Class) {
+			e.envelope = nil
+		}
+	}
 	w.ctx, w.cancel = context.WithCancel(context.Background())
 	a.Payload, a.Work = nil, w
 	p.inFlight.Add(1)
@@ -94,19 +123,26 @@ func (p *senders) send(w *work) {
 	case w.result.OwnFault != "":
 		pause = pauseAfterOwnFault
 	case !w.result.Interrupted:
-		if outcome, w.wait = judge(w.result, w.item.tries+1, w.target.Retry); w.Test && outcome.Status == Pending {
-			outcome.Status = Failed
-		}
+		outcome = w.judge()
 	}
-	w.body = nil
+	for i := range w.entries {
+		w.entries[i].envelope = nil
+	}
+	if !RewritesBodies(w.target.Route) {
+		w.memory.release()
+	}
 	w.cancel()
-	p.r.cfg.Observe(w.result)
+	if !outcome.Unsent {
+		p.r.cfg.Observe(w.result)
+	}
 	p.inFlight.Add(-1)
 	p.r.tell(func(s *schedule.Scheduler, now time.Time) {
 		if pause > 0 {
 			s.Pause(now, w.Lane, pause)
 		}
-		s.Ended(now, w.Attempt, outcome)
+		if s.Ended(now, w.Attempt, outcome); w.Status == "" {
+			w.memory.release() // it will not be logged
+		}
 	})
 }
 
@@ -122,25 +158,37 @@ func (p *senders) attemptContained(w *work) (err error) {
 	return nil
 }
 
+var interrupted = attempt.Result{Interrupted: true}
+
 func (p *senders) attempt(w *work) attempt.Result {
-	interrupted := attempt.Result{Interrupted: true}
-	var body attempt.Body = attempt.BytesBody(w.body)
-	if w.body == nil {
-		large, err := p.r.bodies.load(w.ctx, w.target.Space.ID, &w.item, w.Class)
+	if w.target.composer != nil {
+		return p.attemptComposed(w)
+	}
+	it := &w.entries[0].item
+	if failure := w.target.endpoint.Authorize(w.ctx); failure != nil {
+		return *failure
+	}
+	var body attempt.Body = attempt.BytesBody(it.body())
+	if it.envelope == nil {
+		large, err := p.r.bodies.load(w.ctx, w.target.Space.ID, it, w.Class)
 		if err != nil {
 			return interrupted
 		}
 		defer large.release()
-		if !p.stillWanted(w) {
-			return interrupted
-		}
 		body = large
 	}
+	if mayHaveWaited := it.envelope == nil || w.target.OAuth2 != nil; mayHaveWaited && !p.stillWanted(w) {
+		return interrupted
+	}
+	return p.request(w, it.Message(w.Lane, it.attemptCount+1), body)
+}
+
+// request sends the attempt's one request. A batch continues the trace of its first member.
+func (p *senders) request(w *work, message outgoing.Message, body attempt.Body) attempt.Result {
 	if !p.r.trusted(time.Now()) { // the process may have been frozen since the start
 		return interrupted
 	}
-	message := w.item.Message(w.Lane, w.item.attemptCount+1)
-	if w.item.traceParent == "" {
+	if w.entries[0].traceParent == "" {
 		return w.target.endpoint.Send(w.ctx, message, body)
 	}
 	return p.sendTraced(w, message, body)
@@ -159,7 +207,7 @@ func (p *senders) stillWanted(w *work) (wanted bool) {
 
 // sendTraced makes the attempt a child of the span that published the event.
 func (p *senders) sendTraced(w *work, message outgoing.Message, body attempt.Body) attempt.Result {
-	carrier := propagation.MapCarrier{"traceparent": w.item.traceParent, "tracestate": w.item.traceState}
+	carrier := propagation.MapCarrier{"traceparent": w.entries[0].traceParent, "tracestate": w.entries[0].traceState}
 	ctx, span := p.r.cfg.Tracer.Start(propagation.TraceContext{}.Extract(context.Background(), carrier), "attempt",
 		trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(
 			attribute.String("sealpost.webhook_id", w.target.ID),

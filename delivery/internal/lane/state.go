@@ -16,7 +16,7 @@ type storedState struct {
 }
 
 func timesOf(s *schedule.State) []*time.Time {
-	return []*time.Time{&s.StartedAt, &s.HeldUntil, &s.SucceededAt, &s.FailingSince, &s.ProbeAt, &s.ExhaustedAlertAt}
+	return []*time.Time{&s.StartedAt, &s.HeldUntil, &s.SucceededAt, &s.FailingSince, &s.ProbeAt, &s.ExhaustedAlertAt, &s.BatchCutAt}
 }
 
 func encodeState(s schedule.State) []byte {

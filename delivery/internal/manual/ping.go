@@ -60,20 +60,37 @@ func (a *Actions) test(ctx context.Context, space tenancy.Space, subscription in
 	if err != nil {
 		return eventlog.Detail{}, err
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Duration(route.TimeoutSeconds)*time.Second+pingSlack)
+	limit := time.Duration(route.TimeoutSeconds) * time.Second
+	if route.OAuth2 != nil {
+		limit *= 4 // two token requests, each with a request to the receiver
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), limit+pingSlack)
 	defer cancel()
 
-	e := outgoing.Event{ID: ids.NewLong(), Name: name, Format: route.Format}
-	message := e.Message(subscription, 1)
-	message.Test = example
-	r := endpoint.Send(ctx, message, attempt.BytesBody(e.Body(data)))
+	e := outgoing.Event{ID: ids.NewLong(), Name: name, Format: route.Format, Tenant: space.Tenant}
+	request, err := lane.Composer(route).Compose(ctx, subscription, []outgoing.Part{{Event: e, Number: 1, Data: data}})
+	if err != nil {
+		return eventlog.Detail{}, err
+	}
+	var r attempt.Result
+	var sent []byte
+	status, attempts := lane.Failed, 1
+	switch part := request.Parts[0]; {
+	case part.Fault != "":
+		r = lane.TransformFault(part.Fault)
+	case part.Body == nil:
+		status, attempts = lane.Skipped, 0
+	default:
+		if request.Message.Test = example; lane.RewritesBodies(route) {
+			sent = part.Body
+		}
+		if r = endpoint.Send(ctx, request.Message, attempt.BytesBody(request.Body)); r.Succeeded() {
+			status = lane.Succeeded
+		}
+	}
 	if r.Interrupted {
 		a.Observe(r)
 		return eventlog.Detail{}, fault.Busy("the test could not be sent, through no fault of the receiver's; try again")
-	}
-	status := lane.Failed
-	if r.Succeeded() {
-		status = lane.Succeeded
 	}
 	if _, err := a.DB.Exec(ctx, `
 		WITH counted AS (UPDATE sealpost.spaces SET seq = seq + 1 WHERE id = $1 RETURNING seq),
@@ -82,13 +99,15 @@ func (a *Actions) test(ctx context.Context, space tenancy.Space, subscription in
 		logged AS (
 			INSERT INTO sealpost.deliveries (space_id, event_id, subscription_id, seq, event, created_at, status,
 				attempt_count, last_response_status)
-			SELECT $1, $2, $3, seq, $4, $6, $7, 1, nullif($8, 0) FROM counted)
+			SELECT $1, $2, $3, seq, $4, $6, $7, $20, nullif($8, 0) FROM counted)
 		INSERT INTO sealpost.attempts (space_id, event_id, subscription_id, number, response_status, started_at, duration_ms,
-			response_headers, response_body, response_truncated, raw, error_code, error_message, request_headers)
-		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, ''), $17 FROM counted`,
+			response_headers, response_body, response_truncated, raw, error_code, error_message, request_headers, format, request_body)
+		SELECT $1, $2, $3, 1, nullif($8, 0), $9, $10, $11, $12, $13, $14, nullif($15, ''), nullif($16, ''), $17, $18, $19
+		FROM counted WHERE $20 > 0`,
 		space.ID, e.ID, subscription, name, data, ids.Time(e.ID), status, r.Status, clock.Wall(r.StartedAt), r.Duration.Milliseconds(),
-		r.Headers, r.Body, r.Truncated, e.Format == outgoing.Raw, r.ErrorCode, r.ErrorMessage, r.RequestHeaders); err != nil {
+		r.Headers, r.Body, r.Truncated, e.Format == outgoing.Raw, r.ErrorCode, r.ErrorMessage, r.RequestHeaders,
+		lane.LoggedFormat(e.Format), sent, attempts); err != nil {
 		return eventlog.Detail{}, err
 	}
-	return a.Log.Delivery(ctx, space, message.DeliveryID)
+	return a.Log.Delivery(ctx, space, ids.Delivery(e.ID, subscription))
 }

@@ -52,6 +52,17 @@ type Delivery struct {
 	Bytes int
 	// Payload belongs to the World, which keeps in it what to send.
 	Payload any
+
+	// The rest matters only to batches. Size is about that of its body, and Age the time since its publish.
+	Size int
+	Age  time.Duration
+	// Tries counts its failed attempts since it entered the queue. Deferred says that the last of them was
+	// answered with "not now", which is no judgement of what it held.
+	Tries    int
+	Deferred bool
+	// charged is what it counts for in the budget for batches, and sendBy the end of its wait for others.
+	charged int
+	sendBy  time.Time
 }
 
 // Counters are two columns of a lane's row. Wakes grows with every wake-up, and Version with those after
@@ -182,11 +193,15 @@ func (s *Scheduler) wanted(l *lane, m Mode) int {
 	if m.ByKeys() && slices.ContainsFunc(l.active, func(a *Attempt) bool { return a.Rules.Order != ByKey }) {
 		return 0 // the keys of those attempts are not known
 	}
+	held := l.state.Failing() || s.now.Before(l.state.HeldUntil)
+	if l.batching() && !held {
+		return s.wantedForBatch(l)
+	}
 	ahead := s.ahead(l, m)
 	if len(l.ready) > ahead/2 || ahead == 0 && !(s.reached(l, l.pacedUntil()) && s.hasRoom(l)) {
 		return 0
 	}
-	if l.state.Failing() || s.now.Before(l.state.HeldUntil) {
+	if held {
 		return 1
 	}
 	return max(ahead, s.room(l)) + 1 // the one more tells whether anything is left waiting
@@ -220,7 +235,7 @@ func (l *lane) claimed(m Mode) []int64 {
 		add(&l.ready[i])
 	}
 	for _, a := range l.active {
-		add(&a.Delivery)
+		a.each(add)
 	}
 	return except
 }
@@ -277,7 +292,12 @@ func (s *Scheduler) takeFetched(l *lane, f *Fetch, got Fetched) {
 	}
 	l.wakes, l.more = max(l.wakes, got.Wakes), l.more || len(list) >= f.Limit
 	l.byHand = got.More && l.byHand || slices.ContainsFunc(list, func(d Delivery) bool { return d.Urgent })
-	if f.Mode != Oldest {
+	if len(list) < f.Limit {
+		l.drainedAt = s.now
+	}
+	if f.Mode != Oldest && l.batching() {
+		list = retriesFirst(list)
+	} else if f.Mode != Oldest {
 		list = alternate(list)
 	}
 	s.makeReady(l, list, f.Mode)
@@ -309,6 +329,9 @@ func alternate(list []Delivery) []Delivery {
 }
 
 func (s *Scheduler) makeReady(l *lane, list []Delivery, m Mode) {
+	if l.batching() {
+		list = s.admit(l, list)
+	}
 	for _, d := range list {
 		s.readyBytes += d.Bytes
 		if d.New && m == AnyDue {
@@ -328,6 +351,7 @@ func (s *Scheduler) dropReady(l *lane) {
 		s.readyBytes -= d.Bytes
 		l.giveBack(d)
 	}
+	s.releaseMembers(l, l.ready)
 	l.ready = nil
 	l.generation++
 }

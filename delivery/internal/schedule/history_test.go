@@ -44,10 +44,10 @@ func history(seed uint64, traced bool) *sim {
 		s.trace = []string{}
 	}
 	for range 1 + s.rand.IntN(3) {
-		s.startNode()
+		s.startNode().old = s.chance(0.2)
 	}
 	for range oneOf(s, 1, 2, 5, 20) {
-		s.addLane(s.randomRules(), s.randomReceiver())
+		s.addLane(s.randomRules(), s.randomReceiver()).newer = s.chance(0.3)
 	}
 	s.runFor(time.Second, nil)
 
@@ -82,7 +82,8 @@ func history(seed uint64, traced bool) *sim {
 func (s *sim) randomRules() Rules {
 	return Rules{
 		Order: oneOf(s, Unordered, InOrder, ByKey), MaxInFlight: oneOf(s, 1, 3, 32),
-		Pace: oneOf(s, 0, 0, 0, time.Millisecond, 100*time.Millisecond, 7*time.Second),
+		Pace:  oneOf(s, 0, 0, 0, time.Millisecond, 100*time.Millisecond, 7*time.Second),
+		Batch: Batching{MaxEvents: oneOf(s, 0, 0, 0, 2, 10, 1000), MaxWait: oneOf(s, 0, 50*time.Millisecond, 20*time.Second), MaxAttempts: 4},
 	}
 }
 
@@ -90,6 +91,7 @@ func (s *sim) randomReceiver() receiver {
 	return receiver{
 		takes: oneOf(s, time.Millisecond, time.Millisecond, 100*time.Millisecond, 2*time.Second), poison: oneOf[int64](s, -1, -1, 0),
 		fails: oneOf(s, 0, 0, 0.2, 1), holds: oneOf(s, 0, 0, 0, 0.05), hangs: oneOf(s, 0, 0, 0, 0.05, 1), gone: oneOf(s, 0, 0, 0, 0.01),
+		mostEvents: oneOf(s, 0, 0, 1, 4), script: oneOf(s, 0, 0, 0, 0.2),
 	}
 }
 
@@ -124,7 +126,9 @@ func (s *sim) changeReceiver() { s.anyLane().receiver = s.randomReceiver() }
 
 func (s *sim) changeRules() {
 	next := s.randomRules()
-	s.change(s.anyLane(), func(r *Rules) { r.Order, r.MaxInFlight, r.Pace = next.Order, next.MaxInFlight, next.Pace })
+	s.change(s.anyLane(), func(r *Rules) {
+		r.Order, r.MaxInFlight, r.Pace, r.Batch = next.Order, next.MaxInFlight, next.Pace, next.Batch
+	})
 }
 
 func (s *sim) pauseOrResume() {

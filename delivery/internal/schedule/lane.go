@@ -16,6 +16,7 @@ type lane struct {
 	tenure
 	queueView
 	reports
+	batches
 
 	// active has the attempts that are in flight or waiting to be logged, and sending counts the former.
 	active  []*Attempt
@@ -67,6 +68,8 @@ func (s *Scheduler) advance(l *lane) {
 	if len(l.ready) > 0 && (leaving || s.reached(l, l.readyAt.Add(readyLife))) {
 		s.dropReady(l)
 	}
+	l.gathering = false
+	s.chargeBatches(l, 0)
 	awake := s.stopping || s.reached(l, l.pausedUntil)
 	if awake && !leaving && !s.trustedUntil.IsZero() {
 		s.startReady(l)

@@ -11,6 +11,8 @@ const (
 	renewEvery = 10 * time.Second
 	// A busy lane is given up after this time if other nodes run, which lets lanes spread to a new one.
 	longestTenure = 10 * time.Minute
+	// A lane whose rules are Unknown gets a job after this long, which another node may take.
+	unknownRest = 3 * time.Second
 	// A limit is saved for the API to show once it has held, or not held, for this long.
 	limitSettles = 200 * time.Millisecond
 )
@@ -100,7 +102,7 @@ func (s *Scheduler) doubtLease(l *lane) {
 
 // mustLeave reports whether the lane is to be given up even if it has work.
 func (s *Scheduler) mustLeave(l *lane) bool {
-	return s.stopping || s.hasPeers && l.confirmed && s.reached(l, l.heldSince.Add(longestTenure))
+	return s.stopping || l.confirmed && (!l.outdated && l.rules.Unknown || s.hasPeers && s.reached(l, l.heldSince.Add(longestTenure)))
 }
 
 // keepOrRelease forgets a lane that is not this node's, releases one that is idle or must leave, and
@@ -153,7 +155,7 @@ func (s *Scheduler) limit(l *lane) Limit {
 			return l.saved.Limit
 		}
 		return l.limited
-	case !l.sendable() || len(l.ready) == 0 && !l.more:
+	case !l.sendable() || len(l.ready) == 0 && !l.more || l.gathering:
 		l.limited = ""
 	case s.now.Before(l.pacedUntil()):
 		l.limited = RateLimit
@@ -172,6 +174,8 @@ func (s *Scheduler) nextWork(l *lane) time.Time {
 	switch {
 	case l.outdated || l.take || l.disable != nil || l.rules.Stopped && l.more:
 		return s.now
+	case l.rules.Unknown:
+		return s.now.Add(unknownRest)
 	case !l.rules.Active:
 		return time.Time{}
 	case l.more && l.byHand:

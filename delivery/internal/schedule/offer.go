@@ -74,9 +74,9 @@ func (s *Scheduler) takeOffer(l *lane, o Offer) {
 	m := l.mode(s.now)
 	follows := o.Wakes == l.wakes+1 && !l.more && (m == AnyDue || m == Oldest && l.nextDue.IsZero())
 	if follows && l.sendable() && o.Version == l.rules.Version && !s.now.Before(l.heldUntil()) {
-		n := min(len(o.Deliveries), max(0, s.room(l)+1+2*s.ahead(l, m)-len(l.ready)))
-		s.makeReady(l, o.Deliveries[:n], m)
+		n := min(len(o.Deliveries), max(0, s.room(l)+1+2*(s.ahead(l, m)+l.rules.Batch.MaxEvents)-len(l.ready)))
 		l.wakes, l.more = o.Wakes, n < len(o.Deliveries)
+		s.makeReady(l, o.Deliveries[:n], m)
 		if s.now.Sub(o.Asked) <= offerLife {
 			l.checkedAt = s.now
 		}

@@ -21,9 +21,9 @@ type Report struct {
 	Exhausted *Attempt
 }
 
-// Disable is the cause for disabling a subscription: a 410, or else days of failures.
+// Disable is the cause for disabling a subscription: a status such as 410, or else days of failures.
 type Disable struct {
-	Gone         bool
+	Gone         int
 	FailingSince time.Time
 }
 

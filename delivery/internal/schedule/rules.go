@@ -23,10 +23,14 @@ type Rules struct {
 	Active bool
 	// Stopped is true if it is disabled or deleted. Its lane's fetches then skip what is pending.
 	Stopped bool
+	// Unknown is true, and Active false, if it has a setting that only a later version can honour. The lane
+	// is then left to the other nodes.
+	Unknown bool
 	// Failing is its stored health.
 	Failing     bool
 	Order       Order
 	MaxInFlight int
+	Batch       Batching
 	// Pace is the least time between two starts, or 0 without a rate limit.
 	Pace time.Duration
 	// LongestHold caps a Retry-After.

@@ -8,8 +8,9 @@
 // (fetch.go), reports on the receiver's health (report.go), and saves or releases the lease (lease.go).
 // A lane that waits is a struct and an entry in a heap of timers, and nothing else.
 //
-// offer.go takes deliveries straight from the publish that stored them. state.go has what a lane knows
-// of its receiver, sockets.go shares the node's sockets, and peers.go decides when a node counts as dead.
+// offer.go takes deliveries straight from the publish that stored them. batch.go groups them for a
+// subscription that takes batches. state.go has what a lane knows of its receiver, sockets.go shares the
+// node's sockets, and peers.go decides when a node counts as dead.
 package schedule
 
 import (
@@ -55,7 +56,9 @@ type Scheduler struct {
 	sockets sockets
 	resting restingRules
 	// readyBytes is the size of the deliveries that all lanes have read and not yet started.
-	readyBytes int
+	// Lanes with batches count theirs in batchShares instead.
+	readyBytes  int
+	batchShares shares
 
 	// trustedUntil is when other nodes may begin to take this one for dead. It is zero once that time
 	// has come.
@@ -66,7 +69,7 @@ type Scheduler struct {
 
 // New returns a Scheduler that starts no attempt until Trust is called.
 func New(world World, cfg Config) *Scheduler {
-	return &Scheduler{world: world, lanes: map[int64]*lane{}, sockets: newSockets(cfg)}
+	return &Scheduler{world: world, lanes: map[int64]*lane{}, sockets: newSockets(cfg), batchShares: newShares(nodeBatchBytes, tenantBatchBytes)}
 }
 
 // Held returns the number of lanes that the node holds, or is about to.

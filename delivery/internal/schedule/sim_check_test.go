@@ -31,8 +31,8 @@ func (r *laneRecord) ended(now time.Time, req *request, o Outcome) {
 }
 
 // checkStart holds an attempt against the database, and against what every node has in flight.
-func (n *node) checkStart(l *laneRow, r *request) {
-	rec, row, rules := &l.record, r.Payload.(sent).row, r.Rules
+func (n *node) checkStart(l *laneRow, r *request, unsent bool) {
+	rec, rules := &l.record, r.Rules
 	fail := func(what string) { n.fail("lane %d, delivery %d, node %d: %s", l.id, r.Seq, n.id, what) }
 
 	// A killed node's connections are closed. A frozen node's stay open, and nothing can be done about that.
@@ -42,10 +42,8 @@ func (n *node) checkStart(l *laneRow, r *request) {
 	if len(rec.open) >= rules.MaxInFlight || len(rec.open) > 0 && rules.Order == InOrder {
 		fail("too many are in flight")
 	}
-	for _, o := range rec.open {
-		if other := o.Payload.(sent).row; other == row || rules.Order == ByKey && other.key == row.key {
-			fail("it, or another of its key, is in flight already")
-		}
+	for i := range r.rows {
+		n.checkMember(l, r, i, fail)
 	}
 	if rec.open, n.open = append(rec.open, r), n.open+1; n.open > n.cfg.Sockets {
 		fail("the node has no socket for it")
@@ -53,51 +51,82 @@ func (n *node) checkStart(l *laneRow, r *request) {
 	if l.lease != r.Lease {
 		fail("the lease is another node's")
 	}
-
 	if changed, ok := l.changedAt[rules.Version+1]; ok && n.now.Sub(later(changed, n.thawAt)) > checkLife+n.slowestTrip {
 		fail("its rules are long outdated")
 	}
 	if !rules.Active {
 		fail("the subscription is not active")
 	}
+	n.checkBatch(r, fail)
+
+	// A step of the database's clock moves the stored times, which is a known limit.
+	if n.steppedAt.IsZero() && rec.pace == rules.Pace && rules.Pace > 0 && n.now.Before(rec.paced.Add(rules.Pace)) {
+		fail("it is ahead of the rate limit")
+	}
+	if rec.pace != rules.Pace {
+		rec.pace, rec.paced = rules.Pace, time.Time{}
+	}
+	if !unsent {
+		rec.paced = later(rec.paced.Add(rules.Pace), n.now.Add(-paceSlack))
+	}
+	if n.now.Before(rec.heldUntil) && rec.heldLease == r.Lease && rec.heldRules == rules.Judged && !r.Urgent {
+		fail("the receiver asked to wait")
+	}
+	rec.starts++
+}
+
+// checkMember checks the delivery at that place in a request.
+func (n *node) checkMember(l *laneRow, r *request, at int, fail func(string)) {
+	rec, row, rules := &l.record, r.rows[at].row, r.Rules
+	clashes := func(other sent) bool { return other.row == row || rules.Order == ByKey && other.row.key == row.key }
+	if slices.ContainsFunc(r.rows[:at], clashes) || slices.ContainsFunc(rec.open, func(o *request) bool { return slices.ContainsFunc(o.rows, clashes) }) {
+		fail("it, or another of its key, is in flight already")
+	}
 	if !slices.Contains(l.pending, row) && row.goneSince <= rules.Version {
 		fail("it is finished")
 	}
 	for _, earlier := range l.pending {
 		concerns := rules.Order == InOrder || rules.Order == ByKey && earlier.key == row.key
-		if concerns && earlier.seq < row.seq && earlier.pendingSince <= rules.Version {
+		if concerns && earlier.seq < row.seq && earlier.pendingSince <= rules.Version &&
+			!slices.ContainsFunc(r.rows[:at], func(other sent) bool { return other.row == earlier }) {
 			fail("it overtakes an earlier one")
 		}
 	}
-
-	// A step of the database's clock moves the stored times, which is a known limit.
-	if n.steppedAt.IsZero() {
-		if row.nextAt.After(n.dbNow()) && slices.Contains(l.pending, row) {
-			fail("its retry is not due")
-		}
-		if rec.pace == rules.Pace && rules.Pace > 0 && n.now.Before(rec.paced.Add(rules.Pace)) {
-			fail("it is ahead of the rate limit")
-		}
+	if n.steppedAt.IsZero() && row.nextAt.After(n.dbNow()) && slices.Contains(l.pending, row) {
+		fail("its retry is not due")
 	}
-	if rec.pace != rules.Pace {
-		rec.pace, rec.paced = rules.Pace, time.Time{}
-	}
-	rec.paced = later(rec.paced.Add(rules.Pace), n.now.Add(-paceSlack))
-	if n.now.Before(rec.heldUntil) && rec.heldLease == r.Lease && rec.heldRules == rules.Judged && !r.Urgent {
-		fail("the receiver asked to wait")
-	}
-
 	if row.sent == 0 {
 		rec.slowest = max(rec.slowest, n.now.Sub(row.publishedAt))
 	}
-	if rec.starts, row.sent = rec.starts+1, row.sent+1; n.undisturbed && rec.cutShort == 0 && row.sent != row.attempts+1 {
+	if row.sent++; n.undisturbed && rec.cutShort == 0 && row.sent != row.attempts+1 {
 		fail("it is sent twice without a cause")
+	}
+}
+
+func (n *node) checkBatch(r *request, fail func(string)) {
+	if len(r.rows) == 1 {
+		return
+	}
+	size := 0
+	for i, member := range r.rows {
+		if size += member.row.size; i > 0 && member.row.seq <= r.rows[i-1].row.seq {
+			fail("its batch is out of order")
+		}
+		if member.tries > 0 && member.tries+1 >= r.Rules.Batch.MaxAttempts {
+			fail("its batch has a delivery's last attempt")
+		}
+	}
+	if len(r.rows) > r.Rules.Batch.MaxEvents || size > maxBatchBytes {
+		fail("its batch is too large")
 	}
 }
 
 // settle mends every fault, and fails unless all deliveries then finish and all lanes are released.
 func (s *sim) settle() {
 	s.failRate, s.lossRate = 0, 0
+	for _, n := range s.nodes {
+		n.old = false
+	}
 	for _, l := range s.db.lanes {
 		if l.receiver = (receiver{takes: time.Millisecond, poison: -1}); !l.rules.Active {
 			s.enable(l)
@@ -132,7 +161,7 @@ func (s *sim) settle() {
 	}
 	for _, n := range s.nodes {
 		sc := n.scheduler
-		if p := &sc.sockets; sc.Held()+sc.readyBytes+len(sc.timers)+p.freeing+p.extras.all+p.quickAttempts.Len() != 0 || p.unused() != p.total {
+		if p := &sc.sockets; sc.Held()+sc.readyBytes+sc.batchShares.all+len(sc.batchShares.byTenant)+len(sc.timers)+p.freeing+p.extras.all+p.quickAttempts.Len() != 0 || p.unused() != p.total {
 			s.fail("node %d has something left over: %d lanes, %d bytes, %d timers, %+v", n.id, sc.Held(), sc.readyBytes, len(sc.timers), p)
 		}
 	}

@@ -34,15 +34,18 @@ type laneRow struct {
 	rules       Rules
 	changedAt   map[int64]time.Time // when each version came
 	maxAttempts int
-	receiver    receiver
-	lastSeq     int64
-	pending     []*deliveryRow // by seq
-	finished    []*deliveryRow
-	record      laneRecord
+	// newer says that its subscription has a setting which old nodes do not know.
+	newer    bool
+	receiver receiver
+	lastSeq  int64
+	pending  []*deliveryRow // by seq
+	finished []*deliveryRow
+	record   laneRecord
 }
 
 type deliveryRow struct {
 	seq, key        int64
+	size            int
 	nextAt          time.Time // zero while it is new
 	attempts, tries int
 	urgent          bool
@@ -70,7 +73,7 @@ func (s *sim) addLane(rules Rules, r receiver) *laneRow {
 
 // shift moves a state's times to another clock.
 func shift(state State, by time.Duration) State {
-	for _, t := range []*time.Time{&state.StartedAt, &state.HeldUntil, &state.SucceededAt, &state.FailingSince, &state.ProbeAt, &state.ExhaustedAlertAt} {
+	for _, t := range []*time.Time{&state.StartedAt, &state.HeldUntil, &state.SucceededAt, &state.FailingSince, &state.ProbeAt, &state.ExhaustedAlertAt, &state.BatchCutAt} {
 		if !t.IsZero() {
 			*t = t.Add(by)
 		}
@@ -132,7 +135,10 @@ func (s *sim) store(l *laneRow, keys []int64, node int64) *Offer {
 	var o Offer
 	for _, key := range keys {
 		if l.lastSeq++; !l.rules.Stopped {
-			row := &deliveryRow{seq: l.lastSeq, key: key, publishedAt: s.now}
+			row := &deliveryRow{seq: l.lastSeq, key: key, publishedAt: s.now, size: 1000}
+			if l.rules.Batch.MaxEvents > 0 && s.chance(0.2) {
+				row.size = oneOf(s, 300<<10, 1<<20)
+			}
 			l.pending, o.Deliveries = append(l.pending, row), append(o.Deliveries, s.delivery(row, AnyDue))
 		}
 	}
@@ -154,6 +160,7 @@ func (s *sim) store(l *laneRow, keys []int64, node int64) *Offer {
 
 func (s *sim) delivery(row *deliveryRow, m Mode) Delivery {
 	d := Delivery{Seq: row.seq, New: row.nextAt.IsZero(), Urgent: row.urgent, Bytes: 1000, Payload: sent{row, row.attempts, row.tries}}
+	d.Size, d.Age, d.Tries = row.size, s.now.Sub(row.publishedAt), row.tries
 	if !d.New {
 		d.DueIn = row.nextAt.Sub(s.dbNow())
 	}
@@ -233,20 +240,26 @@ func (l *laneRow) remove(row *deliveryRow) *deliveryRow {
 	return row
 }
 
-func (s *sim) logAttempt(a *Attempt, retryAt time.Time) (lease, version int64) {
-	l, p := s.db.lanes[a.Lane], a.Payload.(sent)
+func (s *sim) logAttempt(a *request) (lease, version int64) {
+	l := s.db.lanes[a.Lane]
 	if l.lease != a.Lease {
 		return 0, 0
 	}
-	if row := p.row; row.attempts == p.attempts {
+	for _, p := range a.rows {
+		row := p.row
+		if row.attempts != p.attempts {
+			continue
+		}
 		switch row.attempts++; {
 		case !slices.Contains(l.pending, row):
 		case a.Status != Pending:
 			l.remove(row).goneSince = 0
+		case a.Neutral:
+			row.nextAt = s.dbNow()
 		case row.urgent && !a.Urgent:
 			row.tries, row.nextAt = row.tries+1, s.dbNow()
 		default:
-			row.tries, row.urgent, row.nextAt = row.tries+1, false, retryAt.Add(s.db.ahead)
+			row.tries, row.urgent, row.nextAt = row.tries+1, false, a.retryAt.Add(s.db.ahead)
 		}
 	}
 	return l.lease, l.Version

@@ -20,6 +20,8 @@ type node struct {
 	timerAt time.Time
 
 	dead, stopping bool
+	// old says that it does not know the settings of lanes that are newer.
+	old bool
 	// thawAt is the end of its last freeze, and rejoinAt that of the last time that it was cut off.
 	thawAt, rejoinAt time.Time
 	open             int // requests
@@ -32,6 +34,10 @@ type receiver struct {
 	fails, holds, hangs, gone float64
 	// poison is a key whose deliveries always fail.
 	poison int64
+	// mostEvents is the largest batch that does not get 413, or 0. script is the chance that a transform
+	// cancels a request, and again that it cuts a batch short.
+	mostEvents int
+	script     float64
 }
 
 const timeout = 15 * time.Second
@@ -43,6 +49,8 @@ type request struct {
 	closed   bool
 	cutShort bool
 	retryAt  time.Time
+	// rows are those of the deliveries that it has dealt with.
+	rows []sent
 }
 
 func (s *sim) startNode() *node {
@@ -231,6 +239,9 @@ func (n *node) Fetch(f *Fetch) {
 		if !ok {
 			got = Fetched{Failed: true}
 		}
+		if r := got.Rules; r != nil && r.Active && n.old && n.db.lanes[f.Lane].newer {
+			r.Active, r.Unknown = false, true
+		}
 		n.log("lane %d: node %d fetched %+v: %+v", f.Lane, id, *f, got)
 		n.db.lanes[f.Lane].record.fetches++
 		n.scheduler.Fetched(n.now, f, got)
@@ -240,23 +251,37 @@ func (n *node) Fetch(f *Fetch) {
 func (n *node) Start(a *Attempt) {
 	l, p, r := n.db.lanes[a.Lane], a.Payload.(sent), &request{Attempt: a, node: n}
 	a.Work = r
-	n.log("lane %d: node %d starts %d, key %d", l.id, n.id, a.Seq, p.row.key)
-	n.checkStart(l, r)
+	a.each(func(d *Delivery) { r.rows = append(r.rows, d.Payload.(sent)) })
 	o := Outcome{Status: Pending, Duration: l.receiver.takes + n.upTo(l.receiver.takes), Answered: true}
+	if len(r.rows) > 1 && n.chance(l.receiver.script) {
+		o.Left = 1 + n.rand.IntN(len(r.rows)-1)
+		r.rows = r.rows[:len(r.rows)-o.Left]
+		o.Fits = oneOf(n.sim, 0, len(r.rows))
+	}
+	o.Unsent = n.chance(l.receiver.script)
+	n.log("lane %d: node %d starts %d, key %d, and %d more", l.id, n.id, a.Seq, p.row.key, len(r.rows)-1)
+	n.checkStart(l, r, o.Unsent)
 	switch {
+	case o.Unsent:
+		o.Status, o.Duration, o.Answered = Skipped, 0, false
+	case l.receiver.mostEvents > 0 && len(r.rows) > l.receiver.mostEvents:
+		o.Neutral, o.Fits = true, len(r.rows)/2
 	case n.chance(l.receiver.hangs):
 		o.Duration, o.Answered = timeout, false
 	case n.chance(l.receiver.gone):
-		o.Status, o.Gone = Failed, true
+		o.Status, o.Gone = Failed, 410
 	case n.chance(l.receiver.holds):
 		o.Hold = time.Second + n.upTo(20*time.Second)
-	case p.row.key != l.receiver.poison && !n.chance(l.receiver.fails):
+	case !slices.ContainsFunc(r.rows, func(s sent) bool { return s.row.key == l.receiver.poison }) && !n.chance(l.receiver.fails):
 		o.Status = Succeeded
 	}
-	if o.Status == Pending && p.tries+1 >= l.maxAttempts {
+	if o.Status == Pending && p.tries+1 >= l.maxAttempts && len(r.rows) == 1 {
 		o.Status = Failed
 	}
 	r.retryAt = n.now.Add(o.Duration + max(o.Hold, time.Second<<min(p.tries, 4)))
+	if o.Neutral {
+		r.retryAt = n.now
+	}
 	n.later(o.Duration, func() { n.close(r, o) })
 }
 
@@ -289,7 +314,7 @@ func (n *node) Record(a *Attempt) {
 	}
 	var lease, version int64
 	n.later(n.upTo(gather), func() {
-		n.statement(func() { lease, version = n.logAttempt(a, r.retryAt) }, func(ok bool) {
+		n.statement(func() { lease, version = n.logAttempt(r) }, func(ok bool) {
 			if ok {
 				n.scheduler.Recorded(n.now, a, lease, version)
 			} else {

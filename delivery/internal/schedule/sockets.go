@@ -27,8 +27,7 @@ const (
 // sockets shares out a node's sockets. The last eighth of them is kept for quick attempts.
 //
 // A lane's first attempt in flight waits in line if it must. Further ones, the extras, never do, and
-// have a budget of their own: lanes that are not proven get at most half of it together, and one tenant
-// gets at most half of the whole, and for its unproven lanes half of that half.
+// have a budget of their own, of which one tenant gets at most half.
 type sockets struct {
 	total, reserve int
 	used           [socketKinds]int
@@ -38,22 +37,17 @@ type sockets struct {
 	quickAttempts list.List
 	freeing       int
 
-	extraBudget    int
-	extras         extraUse
-	extrasByTenant map[string]extraUse
+	extras shares
 }
-
-type extraUse struct{ all, unproven int }
 
 // extraClaim says who wants an extra socket.
 type extraClaim struct {
-	tenant string
-	proven bool
-	kind   socketKind
+	claim
+	kind socketKind
 }
 
 func newSockets(cfg Config) sockets {
-	return sockets{total: cfg.Sockets, reserve: cfg.Sockets / 8, extraBudget: cfg.ExtraSockets, extrasByTenant: map[string]extraUse{}}
+	return sockets{total: cfg.Sockets, reserve: cfg.Sockets / 8, extras: newShares(cfg.ExtraSockets, cfg.ExtraSockets/2)}
 }
 
 func (p *sockets) unused() int {
@@ -88,29 +82,7 @@ func (p *sockets) freeExtras(c extraClaim) int {
 	if !c.proven {
 		n = min(n, p.unused()-p.reserve)
 	}
-	return min(n, p.extras.free(p.extraBudget, c), p.extrasByTenant[c.tenant].free(p.extraBudget/2, c))
-}
-
-func (u extraUse) free(share int, c extraClaim) int {
-	if c.proven {
-		return share - u.all
-	}
-	return min(share-u.all, share/2-u.unproven)
-}
-
-func (p *sockets) countExtra(c *extraClaim, n int) {
-	tenant := p.extrasByTenant[c.tenant]
-	p.extras.all += n
-	tenant.all += n
-	if !c.proven {
-		p.extras.unproven += n
-		tenant.unproven += n
-	}
-	if tenant.all == 0 {
-		delete(p.extrasByTenant, c.tenant)
-	} else {
-		p.extrasByTenant[c.tenant] = tenant
-	}
+	return min(n, p.extras.free(c.claim))
 }
 
 // interrupting notes that an attempt's socket will be free in a moment.
@@ -134,7 +106,7 @@ func (p *sockets) giveBack(a *Attempt) {
 		p.freeing--
 	}
 	if a.extra != nil {
-		p.countExtra(a.extra, -1)
+		p.extras.count(a.extra.claim, -1)
 	}
 }
 
@@ -157,7 +129,7 @@ func (s *Scheduler) socketKind(l *lane) socketKind {
 }
 
 func (s *Scheduler) extraClaim(l *lane) extraClaim {
-	return extraClaim{tenant: l.rules.Tenant, proven: l.class(s.now) == ProvenLane, kind: s.socketKind(l)}
+	return extraClaim{s.claim(l), s.socketKind(l)}
 }
 
 // reserveSocket reports whether the lane has a socket for its first attempt. If not, it is in line.
@@ -183,7 +155,7 @@ func (s *Scheduler) takeSocket(l *lane, a *Attempt) {
 		a.extra = new(s.extraClaim(l))
 		a.socket = a.extra.kind
 		p.used[a.socket]++
-		p.countExtra(a.extra, 1)
+		p.extras.count(a.extra.claim, 1)
 	}
 	if a.socket == quickSocket {
 		a.place = p.quickAttempts.PushBack(a)

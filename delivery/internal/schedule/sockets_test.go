@@ -9,8 +9,8 @@ func TestTheBudgetOfExtrasKeepsSharesForProvenLanesAndOtherTenants(t *testing.T)
 	p := newSockets(Config{Sockets: 1000, ExtraSockets: 16})
 	var taken []*extraClaim
 	takeAll := func(tenant string, proven bool) (n int) {
-		for c := (extraClaim{tenant, proven, quickSocket}); p.freeExtras(c) > 0; n++ {
-			p.countExtra(&c, 1)
+		for c := (extraClaim{claim{tenant, proven}, quickSocket}); p.freeExtras(c) > 0; n++ {
+			p.extras.count(c.claim, 1)
 			taken = append(taken, &c)
 		}
 		return n
@@ -19,9 +19,9 @@ func TestTheBudgetOfExtrasKeepsSharesForProvenLanesAndOtherTenants(t *testing.T)
 		t.Errorf("sockets taken: %s", got)
 	}
 	for _, c := range taken {
-		p.countExtra(c, -1)
+		p.extras.count(c.claim, -1)
 	}
-	if p.extras != (extraUse{}) || len(p.extrasByTenant) != 0 {
-		t.Errorf("left over: %+v %v", p.extras, p.extrasByTenant)
+	if p.extras.use != (use{}) || len(p.extras.byTenant) != 0 {
+		t.Errorf("left over: %+v", p.extras)
 	}
 }

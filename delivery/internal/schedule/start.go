@@ -1,7 +1,9 @@
 package schedule
 
 import (
+	"cmp"
 	"container/list"
+	"slices"
 	"time"
 )
 
@@ -28,6 +30,9 @@ const (
 // Attempt is one request, from its start until it is logged.
 type Attempt struct {
 	Delivery
+	// Members is nil unless the lane has batches. It then has all of the request's deliveries in publish
+	// order, and Delivery is the first.
+	Members     []Delivery
 	Lane, Lease int64
 	Rules       *Rules
 	Class       Class
@@ -49,6 +54,16 @@ type Attempt struct {
 	place               *list.Element // in sockets.quickAttempts
 }
 
+// each calls do for every delivery of the attempt.
+func (a *Attempt) each(do func(*Delivery)) {
+	if a.Members == nil {
+		do(&a.Delivery)
+	}
+	for i := range a.Members {
+		do(&a.Members[i])
+	}
+}
+
 type phase int
 
 const (
@@ -63,10 +78,20 @@ type Outcome struct {
 	// not make it. Such an attempt is not logged and costs the receiver nothing.
 	Status   string
 	Duration time.Duration
-	// Answered means that the receiver sent a status, and Gone that this was 410.
-	Answered, Gone bool
+	// Answered means that the receiver sent a status. Gone is that status if it asks for no more deliveries.
+	Answered bool
+	Gone     int
 	// Hold is how long a Retry-After pauses the whole lane.
 	Hold time.Duration
+	// Neutral means that the attempt says nothing about the receiver's health. Unsent, which implies that,
+	// means that no request was made: a transform has cancelled or failed each delivery.
+	Neutral, Unsent bool
+
+	// SomeFailed says that a member of a batch has failed for good, whatever the Status of the others.
+	SomeFailed bool
+	// Left is the number of members at the batch's end that were not dealt with. Fits is the number at its
+	// start that later batches should be no larger than, or 0.
+	Left, Fits int
 }
 
 // heldUntil returns the end of a Retry-After or of the wait for the next probe. A retry by hand waits
@@ -135,24 +160,32 @@ func (s *Scheduler) hasRoom(l *lane) bool {
 // startReady starts as many of the ready deliveries as the limits allow.
 func (s *Scheduler) startReady(l *lane) {
 	for len(l.ready) > 0 && l.sendable() {
-		if !l.ready[0].Urgent && !s.reached(l, l.heldUntil()) || !s.reached(l, l.pacedUntil()) || !s.hasRoom(l) {
+		n := s.gather(l)
+		if n == 0 || !l.ready[0].Urgent && !s.reached(l, l.heldUntil()) || !s.reached(l, l.pacedUntil()) || !s.hasRoom(l) {
 			return
 		}
 		if l.needsCheck = s.now.Sub(l.checkedAt) >= checkLife; l.needsCheck {
 			return
 		}
-		s.start(l)
+		s.start(l, n)
 	}
 }
 
-func (s *Scheduler) start(l *lane) {
+// start makes one attempt for the first n of the ready deliveries.
+func (s *Scheduler) start(l *lane, n int) {
 	a := &Attempt{
 		Delivery: l.ready[0], Lane: l.id, Lease: l.lease, Rules: l.rules, Class: l.class(s.now),
 		index: len(l.active), startedAt: s.now, isProbe: l.state.Failing(), duringHold: s.now.Before(l.state.HeldUntil),
 	}
 	s.takeSocket(l, a)
 	s.readyBytes -= a.Bytes
-	l.ready[0], l.ready, l.readyAt = Delivery{}, l.ready[1:], s.now
+	if l.batching() {
+		a.Members = slices.Clone(l.ready[:n])
+		slices.SortFunc(a.Members, func(a, b Delivery) int { return cmp.Compare(a.Seq, b.Seq) })
+		a.Delivery = a.Members[0]
+	}
+	clear(l.ready[:n])
+	l.ready, l.readyAt = l.ready[n:], s.now
 	if l.sending == 0 {
 		l.activeAt = s.now
 	}
@@ -214,15 +247,19 @@ func (s *Scheduler) Ended(now time.Time, a *Attempt, o Outcome) {
 	a.phase, a.Outcome = ended, o
 	l.sending--
 	if o.Status == "" {
-		l.forget(a)
-		l.giveBack(a.Delivery)
+		s.forget(l, a)
+		a.each(func(d *Delivery) { l.giveBack(*d) })
 		s.dropReady(l) // it goes before those
 		if !a.gaveWay && !l.outdated && l.rules == a.Rules {
 			l.pause(now, faultPause)
 		}
 	} else {
 		l.activeAt = now
-		a.Hurry = o.Gone || l.oneAtATime(now) || a.Rules.Order == ByKey && len(l.ready) == 0
+		s.settleBatch(l, a)
+		a.Hurry = o.Gone != 0 || l.oneAtATime(now) || a.Rules.Order == ByKey && len(l.ready) == 0 || l.batchBytes > laneBatchBytes/2
+		if o.Unsent && a.Rules.Pace > 0 && l.state.StartedAt.Equal(a.turn) { // the next may have its turn
+			l.state.StartedAt = a.turn.Add(-a.Rules.Pace)
+		}
 		s.judge(l, a)
 		s.world.Record(a)
 	}
@@ -231,14 +268,14 @@ func (s *Scheduler) Ended(now time.Time, a *Attempt, o Outcome) {
 
 // judge applies an attempt's result to its lane.
 func (s *Scheduler) judge(l *lane, a *Attempt) {
-	if a.Test || a.Rules.Judged != l.state.Judged { // or it is from before a new URL or a re-enabling
+	if a.Test || a.Neutral || a.Unsent || a.Rules.Judged != l.state.Judged { // or it is from before a new URL or a re-enabling
 		return
 	}
 	wasFailing := l.state.Failing()
 	if cause := l.state.apply(s.now, a.Outcome, a.isProbe, l.rules.MaxInFlight); cause != nil {
 		l.disable, a.disables = cause, true
 	}
-	if a.duringHold && a.Status == Succeeded { // the receiver is back sooner than it said
+	if a.duringHold && a.Status == Succeeded && a.Hold == 0 { // the receiver is back sooner than it said
 		l.state.HeldUntil = time.Time{}
 	}
 	if l.state.Failing() != wasFailing || a.Hold > 0 {
@@ -252,8 +289,8 @@ func (s *Scheduler) judge(l *lane, a *Attempt) {
 func (s *Scheduler) Recorded(now time.Time, a *Attempt, lease, version int64) {
 	s.begin(now)
 	l := s.lanes[a.Lane]
-	l.forget(a)
-	if a.Status == Failed && !a.Test && !a.disables {
+	s.forget(l, a)
+	if (a.Status == Failed || a.SomeFailed) && !a.Test && !a.disables {
 		l.exhausted = a
 	}
 	// A delivery that is still pending needs a fetch, which learns when its retry is due. A key that has
@@ -276,7 +313,8 @@ func (s *Scheduler) Recorded(now time.Time, a *Attempt, lease, version int64) {
 }
 
 // forget takes an attempt out of active.
-func (l *lane) forget(a *Attempt) {
+func (s *Scheduler) forget(l *lane, a *Attempt) {
+	s.releaseMembers(l, a.Members)
 	last := len(l.active) - 1
 	moved := l.active[last]
 	l.active[a.index], moved.index = moved, a.index

@@ -39,6 +39,10 @@ type State struct {
 
 	ExhaustedAlertAt time.Time `json:"exhausted_alert_at,omitzero"`
 
+	// BatchBytes is the size that batches were cut down to at BatchCutAt, or 0.
+	BatchBytes int       `json:"batch_bytes,omitzero"`
+	BatchCutAt time.Time `json:"batch_cut_at,omitzero"`
+
 	// Judged and Updated are those of the Rules that adopt saw last. They show whether the subscription
 	// has changed since.
 	Judged  int64 `json:"judged,omitzero"`
@@ -63,6 +67,7 @@ func (s *State) adopt(now time.Time, rules *Rules, newHolder bool) (clean bool) 
 	}
 	if s.Updated != rules.Updated { // the change may be the fix, so probe now
 		s.Updated, s.ProbeAt, s.ProbeGap = rules.Updated, time.Time{}, 0
+		s.BatchBytes, s.BatchCutAt = 0, time.Time{}
 	}
 	if longest := now.Add(rules.LongestHold); s.HeldUntil.After(longest) {
 		s.HeldUntil = longest
@@ -76,7 +81,9 @@ func (s *State) adopt(now time.Time, rules *Rules, newHolder bool) (clean bool) 
 // apply updates the window, the Retry-After wait and the circuit breaker with an attempt that has just
 // ended. It returns the cause if the subscription must be disabled.
 func (s *State) apply(now time.Time, o Outcome, wasProbe bool, maxInFlight int) *Disable {
-	s.LastDuration = o.Duration
+	if s.LastDuration = o.Duration; o.Hold > 0 {
+		s.HeldUntil = later(s.HeldUntil, now.Add(o.Hold))
+	}
 	if o.Status == Succeeded {
 		s.Failures, s.FailingSince, s.ProbeAt, s.ProbeGap = 0, time.Time{}, time.Time{}, 0
 		s.SucceededAt = now
@@ -91,14 +98,11 @@ func (s *State) apply(now time.Time, o Outcome, wasProbe bool, maxInFlight int) 
 	if !o.Answered {
 		s.Window /= 2
 	}
-	if o.Hold > 0 {
-		s.HeldUntil = later(s.HeldUntil, now.Add(o.Hold))
-	}
 	if s.Failing() && (wasProbe || s.ProbeGap == 0) {
 		s.ProbeGap = min(max(2*s.ProbeGap, firstProbeGap), lastProbeGap)
 		s.ProbeAt, s.Window = now.Add(s.ProbeGap), 0
 	}
-	if o.Gone || now.Sub(s.FailingSince) >= disableAfter {
+	if o.Gone != 0 || now.Sub(s.FailingSince) >= disableAfter {
 		return &Disable{Gone: o.Gone, FailingSince: s.FailingSince}
 	}
 	return nil
