@@ -32,9 +32,12 @@ type commands struct {
 	Migrate   migrateCommand   `cmd:"" group:"Server" help:"Create or upgrade the tables."`
 	Bootstrap bootstrapCommand `cmd:"" group:"Server" help:"Migrate, and print a new operator key with every scope."`
 	MasterKey masterKeyCommand `cmd:"" group:"Server" help:"Make or rotate the key that encrypts stored secrets."`
-	Version   versionCommand   `cmd:"" group:"Server" help:"Print the version."`
 
 	client.Commands
+
+	Help       helpCommand       `cmd:"" group:"About" help:"Describe a command."`
+	Version    versionCommand    `cmd:"" group:"About" help:"Print the version, as --version does."`
+	Completion completionCommand `cmd:"" group:"About" aliases:"completions" help:"Print the script that completes commands and flags in a shell."`
 }
 
 // Main runs the command line and returns the exit code.
@@ -44,13 +47,15 @@ func Main(args []string) int {
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 
 	tidyEnvironment()
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
 	parser := newParser(&commands{}, kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(client.Version(version())))
-	command, err := parser.Parse(client.CommandFirst(args))
+	if len(args) > 0 && args[0] == completeWord {
+		fmt.Print(complete(parser.Model.Node, args[1:]))
+		return 0
+	}
+	args = usualSpelling(parser.Model.Node, client.CommandFirst(args))
+	command, err := parser.Parse(args)
 	if err != nil {
-		parser.Errorf("%s\nRun `sealpost --help`, or add --help to the command, to see what it takes.", client.Safe(err))
+		explainUsage(parser, args, err)
 		return exitUsage
 	}
 	if err = client.Explain(ctx, command, command.Run()); err == nil {

@@ -17,7 +17,7 @@ import (
 // Commands is embedded in the root of the command line.
 type Commands struct {
 	Publish publishCommand `cmd:"" group:"Develop" help:"Publish one event, or a file of events."`
-	Listen  listenCommand  `cmd:"" group:"Develop" help:"Post each new event, signed, to a receiver on this machine."`
+	Listen  listenCommand  `cmd:"" group:"Develop" help:"Post each new event, signed, to a receiver on this machine, or only print it."`
 	Verify  verifyCommand  `cmd:"" group:"Develop" help:"Say why a captured request's signature does not match."`
 
 	Webhooks       webhooksCommand       `cmd:"" group:"Manage" aliases:"webhook" help:"Create, change and test subscriptions."`
@@ -36,7 +36,7 @@ type Commands struct {
 type Connection struct {
 	URL         string        `group:"Connection" env:"SEALPOST_URL" default:"http://127.0.0.1:8071" help:"Where Sealpost is served."`
 	APIKey      string        `group:"Connection" env:"SEALPOST_API_KEY" placeholder:"KEY" help:"The key to call it with."`
-	OperatorKey string        `group:"Connection" env:"SEALPOST_OPERATOR_KEY" placeholder:"KEY" help:"Used in place of a tenant's key from the environment, for --tenant and the operator's commands."`
+	OperatorKey string        `group:"Connection" env:"SEALPOST_OPERATOR_KEY" placeholder:"KEY" help:"Used if there is no other key, and in place of a tenant's key from the environment for --tenant and the operator's commands."`
 	Tenant      string        `group:"Connection" env:"SEALPOST_TENANT" placeholder:"ID" help:"The tenant that an operator key acts for."`
 	Sandbox     bool          `group:"Connection" env:"SEALPOST_SANDBOX" help:"Act in the test environment."`
 	JSON        bool          `group:"Connection" env:"SEALPOST_JSON" help:"Print JSON, not tables."`
@@ -84,11 +84,11 @@ func (c connector) offline() *session {
 func (c connector) open(asOperator bool) (*session, error) {
 	key := strings.TrimSpace(c.APIKey)
 	if c.OperatorKey != "" && !typed(c.command, "api-key") &&
-		(typed(c.command, "operator-key") || asOperator && !strings.HasPrefix(key, "ak_root_")) {
+		(key == "" || typed(c.command, "operator-key") || asOperator && !strings.HasPrefix(key, "ak_root_")) {
 		key = strings.TrimSpace(c.OperatorKey)
 	}
 	if key == "" {
-		return nil, usage("--api-key (SEALPOST_API_KEY) is required; " +
+		return nil, usage("--api-key (SEALPOST_API_KEY) or --operator-key (SEALPOST_OPERATOR_KEY) is required; " +
 			"to export what `sealpost dev` wrote, run `set -a; . DIR/credentials.env; set +a`")
 	}
 	if typed(c.command, "tenant") && strings.TrimSpace(c.Tenant) == "" {

@@ -24,7 +24,7 @@ type DeliveryFilter struct {
 	Webhook        string `aliases:"webhook-id" placeholder:"ID" help:"Only those of this subscription."`
 	EventID        string `placeholder:"ID" help:"Only those of this event."`
 	Event          string `placeholder:"PATTERN" help:"Only events with this name, or under one such as 'invoice.*'."`
-	Status         string `help:"pending, succeeded, failed or skipped; or retrying, for the pending ones that a failure holds up."`
+	Status         string `placeholder:"pending|retrying|succeeded|failed|skipped" help:"retrying is for the pending ones that a failure holds up."`
 	ResponseStatus int    `placeholder:"N" help:"The HTTP status of the last attempt."`
 	Finding
 }

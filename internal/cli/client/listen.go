@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/sealpost/sealpost/internal/outgoing"
@@ -24,7 +25,8 @@ type Version string
 
 type listenCommand struct {
 	Connection
-	ForwardTo string `required:"" env:"SEALPOST_FORWARD_TO" placeholder:"URL" help:"The receiver, such as localhost:3000/hooks."`
+	Receiver  string `arg:"" optional:"" help:"The same as --forward-to."`
+	ForwardTo string `env:"SEALPOST_FORWARD_TO" placeholder:"URL" help:"The receiver, such as localhost:3000/hooks. Without one, events are only printed."`
 	Following
 	Secret         string   `env:"SEALPOST_SECRET" help:"Sign with this secret, not the one that is derived from the API key."`
 	Brand          string   `env:"SEALPOST_BRAND" default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
@@ -40,7 +42,18 @@ func (c *listenCommand) Help() string {
 		"\tsealpost listen --forward-to localhost:3000/hooks --events 'invoice.*'"
 }
 
-func (c *listenCommand) Run(s *session, version Version) error {
+func (c *listenCommand) Run(s *session, version Version, command *kong.Context) error {
+	switch flagged := typed(command, "forward-to"); {
+	case c.Receiver != "" && flagged:
+		return usage("name the receiver as an argument or with --forward-to, not both")
+	case c.Receiver != "":
+		c.ForwardTo = c.Receiver
+	case c.ForwardTo == "" && !flagged:
+		ready := func() {
+			inform("Ready; Ctrl-C stops. Events are only printed: --forward-to localhost:3000/hooks posts them.")
+		}
+		return c.follow(s, ready, follower(s.printer, eventView))
+	}
 	f, err := c.forwarder(s.key, version)
 	if err != nil {
 		return err

@@ -16,6 +16,7 @@ import (
 	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 	"github.com/sealpost/sealpost/verify"
+	"github.com/sealpost/sealpost/verify/verifytest"
 )
 
 // listen starts the command and returns the secret that it prints.
@@ -128,4 +129,20 @@ func TestVerifyExplainsARealDelivery(t *testing.T) {
 	s.piping(request).exits(1, "verify", "--secret", newer, "--compare").says("the secret is wrong, as", "is the one that Sealpost sent")
 	s.piping(strings.Replace(request, `: 10}`, `: 99}`, 1)).exits(1, "verify", "--compare", "--json").has("findings.0.causes.0", "body_changed").says("99}")
 	s.piping(string(got.Body)).exits(2, "verify").says("--body")
+}
+
+func TestVerifyTakesAPublicKeyAndABatch(t *testing.T) {
+	t.Parallel()
+	private, public := verifytest.KeyPair()
+	body := verifytest.Batch(verifytest.Body("a", 1), verifytest.Body("b", 2))
+	var request bytes.Buffer
+	verifytest.NewRequest(private, "http://receiver.test/", body).Write(&request)
+	s := shell{T: t}.piping(request.String())
+	s.run("verify", "--public-key", public).says("(v1a)")
+	s.run("verify", "--secret", "@"+s.file("\ufeff"+public+"\r\n"))
+	s.piping(strings.Replace(request.String(), `"data":2`, `"data":3`, 1)).exits(1, "verify", "--secret", public).says("does not match")
+	s.piping(string(body)).exits(2, "verify", "--secret", public).says("--body")
+	if out := s.exits(1, "verify", "--secret", private).says("private key"); strings.Contains(string(out.Body)+out.stderr, private[5:]) {
+		t.Errorf("the private key is in %s%s", out.Body, out.stderr)
+	}
 }

@@ -1,7 +1,10 @@
 package client
 
 import (
+	"cmp"
 	"crypto/rand"
+	"errors"
+	"fmt"
 	"os"
 	"strings"
 
@@ -14,6 +17,7 @@ import (
 
 type publishCommand struct {
 	Connection
+	Files []string `arg:"" optional:"" name:"file" sep:"none" help:"Files of events, published one after the other. The same as --file."`
 
 	Event          string  `group:"One event" placeholder:"NAME" help:"Its name, such as invoice.paid."`
 	Data           *string `group:"One event" placeholder:"JSON|@FILE|-" help:"Its data. Receivers get these exact bytes."`
@@ -32,26 +36,35 @@ type publishCommand struct {
 func (c *publishCommand) Help() string {
 	return "A file is published in order, up to its first bad line. Running it again, even edited, sends only the events " +
 		"that were not published yet. Piped events are sent every time, unless --run names an earlier run.\n\nExamples:\n\n" +
-		"\tsealpost publish --event invoice.paid --data '{\"id\":1}'\n\tsealpost publish --file events.jsonl"
+		"\tsealpost publish --event invoice.paid --data '{\"id\":1}'\n\tsealpost publish events.jsonl\n" +
+		"\tsealpost events feed --json | sealpost publish --tenant staging"
 }
+
+const oneEventAdvice = `one event needs both --event and --data, as in --event invoice.paid --data '{"id":1}'`
 
 func (c *publishCommand) Run(connect connector, command *kong.Context) error {
 	single := c.Event != "" || c.Data != nil || c.Account != "" || c.Tags != nil || c.OrderingKey != "" || c.IdempotencyKey != "" || c.ID != ""
 	switch twice := typedTwice(command, "file", "event", "data"); {
 	case twice != "":
-		return usage("--%s is given twice; publish takes one event or one file at a time", twice)
+		return usage("--%s is given twice; publish takes one event at a time, and several files as arguments", twice)
+	case c.Files != nil && typed(command, "file"):
+		return usage("name the files as arguments or one with --file, not both")
+	case c.Files != nil && single:
+		return usage("an argument names a file of events; %s", oneEventAdvice)
 	case single && (typed(command, "file") || c.Encoding != "" || c.RunName != "" || c.DryRun):
 		return usage("--event, --data, --account, --tags, --ordering-key, --id and --idempotency-key describe one event, and do not go with the flags of a file")
 	case single && (c.Event == "" || c.Data == nil):
-		return usage(`one event needs both --event and --data, as in --event invoice.paid --data '{"id":1}'`)
+		return usage("%s", oneEventAdvice)
 	case c.Tags != nil && len(c.Tags) == 0:
 		return usage("--tags names no tag")
 	case single:
 		return c.publishOne(connect)
+	case c.Files != nil:
+		return c.publishFiles(connect)
 	case c.File == "" && (term.IsTerminal(os.Stdin) || typed(command, "file")):
-		return usage("give --event and --data, or --file, or pipe events in")
+		return usage("give --event and --data, or a file, or pipe events in")
 	}
-	return c.publishFile(connect)
+	return c.publishFile(connect, cmp.Or(c.File, "-"))
 }
 
 func (c *publishCommand) publishOne(connect connector) error {
@@ -78,26 +91,44 @@ func (c *publishCommand) publishOne(connect connector) error {
 	return s.show(receipt, row(receipt.ID))
 }
 
-func (c *publishCommand) publishFile(connect connector) error {
+// publishFiles looks for every file before it sends any, so that a mistyped name leaves nothing half done.
+func (c *publishCommand) publishFiles(connect connector) error {
+	for _, path := range c.Files {
+		if _, err := os.Stat(path); err != nil && path != "-" {
+			return fmt.Errorf("%q is not a file of events (%w); %s", term.Clip(path, 200), errors.Unwrap(err), oneEventAdvice)
+		}
+	}
+	for _, path := range c.Files {
+		if err := c.publishFile(connect, path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *publishCommand) publishFile(connect connector, path string) error {
 	legacy, err := eventfile.Encoding(c.Encoding)
 	if err != nil {
 		return usage("--encoding: %w", err)
 	}
-	u := &upload{session: connect.offline(), name: c.File, batchSize: largestBatch, tally: tally{Run: c.RunName}}
+	u := &upload{session: connect.offline(), name: path, batchSize: largestBatch, tally: tally{Run: c.RunName}}
 	if !c.DryRun {
 		if u.session, err = connect.session(); err != nil {
 			return err
 		}
 	}
-	if c.File == "" || c.File == "-" {
-		c.File, u.name = "-", "standard input"
+	if path == "-" {
+		u.name = "standard input"
 	}
-	file, err := open(c.File)
+	if len(c.Files) > 1 {
+		u.File = u.name
+	}
+	file, err := open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if info, err := os.Stat(c.File); err == nil && info.Mode().IsRegular() && !namesStdin(c.File) {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && !namesStdin(path) {
 		u.progress.size = info.Size()
 	} else if u.Run == "" && !c.DryRun {
 		// What a pipe gives is new each time, also if it reads the same as yesterday's.

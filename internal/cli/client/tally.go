@@ -4,10 +4,14 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/sealpost/sealpost/internal/ids"
 )
 
 // tally is the result of an upload.
 type tally struct {
+	// File is set only if the command has several.
+	File      string `json:"file,omitempty"`
 	Events    int    `json:"events"`
 	Published int    `json:"published"`
 	Repeated  int    `json:"already_published"`
@@ -15,6 +19,7 @@ type tally struct {
 
 	// The repeats, by what gave them away.
 	sameContent, sameIdentity skipped
+	order                     order
 }
 
 func (t *tally) count(event queued, repeated bool) {
@@ -37,6 +42,25 @@ func (t *tally) noteSkipped() {
 	}
 	if t.sameIdentity.events > 0 {
 		inform("Skipped %s: the same content was published before with that id or idempotency_key.", t.sameIdentity)
+	}
+}
+
+// order notices events of Sealpost's own that come newest first, as `events list` gives them.
+type order struct {
+	last         string
+	falls, other bool
+}
+
+func (o *order) add(id string) {
+	if _, ours := ids.ParseEvent(id); !ours || o.last != "" && id >= o.last {
+		o.other = true
+	}
+	o.last, o.falls = id, o.last != ""
+}
+
+func (o *order) note() {
+	if o.falls && !o.other {
+		inform("These events came newest first, and keep that order. `sealpost events feed --json` gives them all, oldest first.")
 	}
 }
 

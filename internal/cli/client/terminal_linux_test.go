@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"regexp"
 	"strings"
 	"testing"
@@ -14,18 +15,25 @@ import (
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 
-// onTerminal runs a command on a terminal at which something is typed, and returns all that the terminal got.
-func (s shell) onTerminal(typed string, args ...string) string {
-	screen := testkit.Must(os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0))
-	defer screen.Close()
-	testkit.Must(0, unix.IoctlSetPointerInt(int(screen.Fd()), unix.TIOCSPTLCK, 0))
-	number := testkit.Must(unix.IoctlGetInt(int(screen.Fd()), unix.TIOCGPTN))
+// startOnTerminal starts a command on a new terminal, and returns the side that has the keyboard and screen.
+func startOnTerminal(cmd *exec.Cmd) (screen *os.File) {
+	// It does not block, so that it can have a deadline.
+	fd := testkit.Must(unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0))
+	testkit.Must(0, unix.IoctlSetPointerInt(fd, unix.TIOCSPTLCK, 0))
+	number := testkit.Must(unix.IoctlGetInt(fd, unix.TIOCGPTN))
 	terminal := testkit.Must(os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY, 0))
-	cmd := testnode.Command(s, s.env, args...)
+	defer terminal.Close()
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = terminal, terminal, terminal
 	testkit.Must(0, cmd.Start())
+	return os.NewFile(uintptr(fd), "screen")
+}
+
+// onTerminal runs a command on a terminal at which something is typed, and returns all that the terminal got.
+func (s shell) onTerminal(typed string, args ...string) string {
+	cmd := testnode.Command(s, s.env, args...)
+	screen := startOnTerminal(cmd)
+	defer screen.Close()
 	defer cmd.Wait()
-	terminal.Close()
 	io.WriteString(screen, typed)
 	shown, _ := io.ReadAll(screen) // ends with an error once the command has exited
 	return string(shown)

@@ -85,6 +85,7 @@ func (u *upload) gather(incoming <-chan queued) (batch []queued, more bool, err 
 			if !ok || next.err != nil {
 				return batch, false, next.err
 			}
+			u.order.add(next.ID)
 			if batch, size = append(batch, next), size+len(next.Data); due == nil {
 				due = time.After(linger)
 			}
@@ -166,8 +167,12 @@ func (u *upload) report(err error) error {
 	case u.Repeated > 0:
 		summary += fmt.Sprintf("; %d had been published before", u.Repeated)
 	}
+	if u.File != "" {
+		summary = u.File + ": " + summary
+	}
 	shown := u.show(u.tally, row(summary+"."))
 	u.noteSkipped()
+	u.order.note()
 	if err == nil {
 		return shown
 	}

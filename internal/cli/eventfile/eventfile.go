@@ -1,5 +1,5 @@
-// Package eventfile reads files of events of any size: JSON Lines, a list, one object, or the body
-// of a batch, in any Unicode form or a named legacy encoding, gzipped or not.
+// Package eventfile reads files of events of any size: JSON Lines, a list, one object, the body of
+// a batch or pages of the API's lists, in any Unicode form or a named legacy encoding, gzipped or not.
 package eventfile
 
 import (
@@ -98,10 +98,17 @@ func (e *Entry) parse(found object, converted bool) error {
 		OrderingKey    *string         `json:"ordering_key"`
 		Tags           []string        `json:"tags"`
 		ID             json.RawMessage `json:"id"`
+		EventID        json.RawMessage `json:"event_id"`
 		CreatedAt      json.RawMessage `json:"created_at"`
 	}
 	if err := input.JSON(found.text, &fields, input.Options{LinesBefore: found.line - 1, ColumnsBefore: found.column - 1}); err != nil {
 		return err
+	}
+	if fields.EventID != nil { // as an envelope calls it
+		if fields.ID != nil {
+			return fault.Invalid("event_id", "is another name for id; give only one")
+		}
+		fields.ID = fields.EventID
 	}
 	e.NewEvent = sdk.NewEvent{Event: fields.Event, Data: fields.Data, IdempotencyKey: fields.IdempotencyKey, ID: input.ID(fields.ID), Tags: fields.Tags}
 	e.createdAt = input.ID(fields.CreatedAt)

@@ -48,6 +48,8 @@ func TestEveryLayoutAndEncodingGivesTheSameEvents(t *testing.T) {
 		first + "\n" + second, first + "\r\n\r\n" + second + "\r\n\x1a", first + "\r" + second, first + ",\n" + second + ",\n",
 		"\n[" + first + ",\n  " + second + "]\n", `{ "events": [` + first + "," + second + "] }", first + "\n\ufeff" + second,
 		"\x1e" + first + "\n\x1e" + second,
+		`{"data":[` + first + "," + second + `],"next_cursor":null}`, `{ "next_cursor": "a", "data": [` + first + "," + second + "] }",
+		`{"data":[],"next_cursor":"a"}` + "\n{\n \"data\": [\n" + first + "\n ],\n \"next_cursor\": \"b\"\n}\n" + second,
 	} {
 		var zipped bytes.Buffer
 		zipper := gzip.NewWriter(&zipped)
@@ -63,6 +65,24 @@ func TestEveryLayoutAndEncodingGivesTheSameEvents(t *testing.T) {
 				t.Errorf("%q gives %q, %v", file, got, err)
 			}
 		}
+	}
+}
+
+func TestAnEventWhoseDataListsEventsIsNoPage(t *testing.T) {
+	for _, data := range []string{"[" + first + "]", `{"data":[` + first + `],"next_cursor":null}`} {
+		for _, file := range []string{`{"data":` + data + `,"event":"b"}`, `{"event":"b","data":` + data + `}`} {
+			if got, err := dataOf(strings.NewReader(file), nil); err != nil || !slices.Equal(got, []string{data}) {
+				t.Errorf("%s gives %q, %v", file, got, err)
+			}
+		}
+	}
+}
+
+func TestAPageMayBeLargerThanAnyEvent(t *testing.T) {
+	member := `{"id":"evt_1","event":"a","data":"` + strings.Repeat("x", longestEvent/4) + `"}`
+	page := "{\"data\":[\n" + strings.Repeat(member+",\n", 4) + first + "\n],\"next_cursor\":null}\n"
+	if got, err := dataOf(strings.NewReader(page), nil); err != nil || len(got) != 5 || got[4] != firstData {
+		t.Errorf("%d events, %v", len(got), err)
 	}
 }
 
@@ -83,19 +103,23 @@ func TestABadLineIsNamed(t *testing.T) {
 	const good = `{"event":"a","data":1}` + "\r\n"
 	wide := func(text string) string { return encoded(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), text) }
 	for file, want := range map[string]string{
-		good + `{"event":"a","data":1` + "\n" + good:                  "line 2: invalid JSON at line 3, column 1",
-		good + `{"event":"a","data":"open` + "\n" + good:              "line 2: data: invalid JSON at line 2",
-		good + "\n" + ` {"event":"a","data":tru}`:                     "line 3 (event 2): data: invalid JSON at line 3, column 22",
-		good + `{"event":"a","dtaa":1}`:                               "line 2: dtaa: unknown field",
-		good + `{"event":"a"}`:                                        "line 2: data: is required",
-		good + `{"event":"a*b","data":1}`:                             "line 2: event: ",
-		good + `{"event":"a","data":1,"account":""}`:                  "line 2: account: ",
-		good + `{"event":"a","data":1,"ordering_key":" "}`:            "line 2: ordering_key: cannot be blank",
-		good + `{"event":"a","data":1,"ordering_key":7}`:              "line 2: ordering_key: ",
-		good + `{"event":"a","data":1,"tags":["a"," "]}`:              "line 2: tags",
-		good + `{"event":"a","data":1,"tags":"a"}`:                    "line 2: tags: ",
-		good + "event,data\n":                                         `line 2: expected an event such as {"event":"invoice.paid","data":{}}, found "event,data"`,
-		"[" + good:                                                    "line 2: the file ends before its list is closed",
+		good + `{"event":"a","data":1` + "\n" + good:                               "line 2: invalid JSON at line 3, column 1",
+		good + `{"event":"a","data":"open` + "\n" + good:                           "line 2: data: invalid JSON at line 2",
+		good + "\n" + ` {"event":"a","data":tru}`:                                  "line 3 (event 2): data: invalid JSON at line 3, column 22",
+		good + `{"event":"a","dtaa":1}`:                                            "line 2: dtaa: unknown field",
+		good + `{"event":"a"}`:                                                     "line 2: data: is required",
+		good + `{"event":"a*b","data":1}`:                                          "line 2: event: ",
+		good + `{"event":"a","data":1,"account":""}`:                               "line 2: account: ",
+		good + `{"event":"a","data":1,"ordering_key":" "}`:                         "line 2: ordering_key: cannot be blank",
+		good + `{"event":"a","data":1,"ordering_key":7}`:                           "line 2: ordering_key: ",
+		good + `{"event":"a","data":1,"tags":["a"," "]}`:                           "line 2: tags",
+		good + `{"event":"a","data":1,"tags":"a"}`:                                 "line 2: tags: ",
+		good + "event,data\n":                                                      `line 2: expected an event such as {"event":"invoice.paid","data":{}}, found "event,data"`,
+		"{\"data\":[\n" + good + `, {"event":"a","data":tru}],"next_cursor":null}`: "line 3 (event 2): data: invalid JSON at line 3, column 23",
+		good + `{"data":[` + good:                                                  "line 2: data",
+		`{"events":[` + good + `],"more":1}`:                                       "line 2: only next_cursor can follow",
+		good + `{"event":"a","data":1,"id":1,"event_id":2}`:                        "line 2: event_id: is another name",
+		"[" + good: "line 2: the file ends before its list is closed",
 		wide(good+`{"event":"a","data":"`) + "\x00\xd8" + wide(`x"}`): "line 2: is not valid Unicode",
 		good + `{"data":"` + strings.Repeat("x", longestEvent):        "line 2: the event is larger than 16 MiB",
 	} {

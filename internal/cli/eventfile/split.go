@@ -15,9 +15,16 @@ const (
 	longestEvent = 16 << 20
 )
 
+var (
+	errTooLarge = fmt.Errorf("the event is larger than %d MiB", longestEvent>>20)
+	errCutShort = errors.New("the file ends before its list is closed; was it cut short?")
+)
+
 // splitter finds the objects in a text. It checks no more syntax than it needs for that.
 type splitter struct {
 	text *bufio.Reader
+	// unread comes before what is left of text.
+	unread []byte
 	// line and column are those of the next byte, from 1.
 	line, column int
 	last         byte
@@ -33,8 +40,12 @@ type object struct {
 	line, column int
 }
 
-func (s *splitter) read() (byte, error) {
-	c, err := s.text.ReadByte()
+func (s *splitter) read() (c byte, err error) {
+	if len(s.unread) > 0 {
+		c, s.unread = s.unread[0], s.unread[1:]
+	} else {
+		c, err = s.text.ReadByte()
+	}
 	switch {
 	case err != nil:
 		return 0, err
@@ -47,8 +58,8 @@ func (s *splitter) read() (byte, error) {
 	return c, nil
 }
 
-// batchStart is how the body of POST /v1/events/batch begins.
-var batchStart = regexp.MustCompile(`^\{\s*"events"\s*:\s*\[$`)
+// batchStart is how the body of POST /v1/events/batch begins, or a page whose cursor comes first.
+var batchStart = regexp.MustCompile(`^\{\s*(?:"events"|` + cursorMember + `,\s*"data")\s*:\s*\[$`)
 
 // next returns the next object, or io.EOF.
 func (s *splitter) next() (object, error) {
@@ -57,21 +68,26 @@ func (s *splitter) next() (object, error) {
 		c, err := s.read()
 		switch {
 		case errors.Is(err, io.EOF) && s.closers != "":
-			return found, errors.New("the file ends before its list is closed; was it cut short?")
+			return found, errCutShort
 		case err != nil:
 			return found, err
 		case strings.IndexByte(" \t\r\n,\x1a\x1e", c) >= 0: // with the marks of DOS and of JSON sequences
-		case c == byteOrderMark[0] && s.skip(byteOrderMark[1:]): // files that were joined have several
+		case c == byteOrderMark[0] && len(s.unread) == 0 && s.skip(byteOrderMark[1:]): // files that were joined have several
 			s.column--
 		case c == '[' && s.closers == "":
 			s.closers, s.opened = "]", true
 		case s.closers != "" && c == s.closers[len(s.closers)-1]:
 			s.closers = s.closers[:len(s.closers)-1]
 		case c == '{' && s.closers != "}":
-			if found.text, err = s.rest(); err != nil || !batchStart.Match(found.text) {
+			found.text, err = s.rest()
+			if !s.openPage(found, err) && (err != nil || !batchStart.Match(found.text)) {
 				return found, err
 			}
 			s.closers, s.opened = "}]", true
+		case c == '"' && s.closers == "}":
+			if err := s.closePage(); err != nil {
+				return found, err
+			}
 		default:
 			return found, s.stray(c)
 		}
@@ -88,6 +104,9 @@ func (s *splitter) skip(text string) bool {
 
 func (s *splitter) stray(c byte) error {
 	next, _ := s.text.Peek(min(s.text.Buffered(), 30))
+	if len(s.unread) > 0 {
+		next = s.unread[:min(len(s.unread), 30)]
+	}
 	rest, _, _ := strings.Cut(string(next), "\n")
 	return fmt.Errorf(`expected an event such as {"event":"invoice.paid","data":{}}, found %q`, strings.TrimSpace(string([]byte{c})+rest))
 }
@@ -105,7 +124,7 @@ func (s *splitter) rest() ([]byte, error) {
 			return nil, err
 		}
 		if text = append(text, c); len(text) > longestEvent {
-			return nil, fmt.Errorf("the event is larger than %d MiB", longestEvent>>20)
+			return text, errTooLarge
 		}
 		switch {
 		case quoted && c < ' ':
