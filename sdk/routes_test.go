@@ -122,6 +122,7 @@ func TestTheClientUsesEveryRouteAndKeepsEveryField(t *testing.T) {
 	whole(c.Webhook(ctx, hook.ID))(t, r)
 	whole(c.UpdateWebhook(ctx, hook.ID, sdk.WebhookChange{Filter: sdk.Set("true")}))(t, r)
 	whole(c.Webhooks().Page(ctx, "", 0))(t, r)
+	whole(c.TryTransform(ctx, sdk.TransformTrial{Transform: "function handler(w) { console.log(1); return w }", Event: "a.b"}))(t, r)
 
 	start := ""
 	for page, err := range c.Feed(ctx, start) {
@@ -165,7 +166,7 @@ func TestRequestTypesHaveEveryFieldOfTheAPI(t *testing.T) {
 	for schema, request := range map[string]any{
 		"CreateWebhook": sdk.NewWebhook{}, "UpdateWebhook": sdk.WebhookChange{}, "RotateWebhookSecret": sdk.SecretRotation{},
 		"ReplayDeliveries": sdk.Replay{}, "CreateKey": sdk.NewKey{}, "RotateKey": sdk.KeyRotation{}, "PutTenant": sdk.TenantChange{},
-		"PutEventType": sdk.EventType{}, "CreatePortalLink": sdk.NewPortalLink{},
+		"PutEventType": sdk.EventType{}, "CreatePortalLink": sdk.NewPortalLink{}, "TryTransform": sdk.TransformTrial{},
 	} {
 		members := input.Members(reflect.TypeOf(request), "json")
 		for name, property := range document.Value("components.schemas." + schema + "Body.properties").(testkit.Object) {

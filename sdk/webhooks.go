@@ -9,7 +9,7 @@ import (
 // Webhook is a subscription: which events go to which URL. A nil field has no value.
 type Webhook struct {
 	ID string `json:"id"`
-	// URL has its credentials masked.
+	// URL has its credentials masked, and also its path if Format is that of a chat service.
 	URL         string            `json:"url"`
 	Events      []string          `json:"events"`
 	Description string            `json:"description"`
@@ -27,15 +27,23 @@ type Webhook struct {
 	// Accounts is nil for all accounts.
 	Accounts []string `json:"accounts"`
 	// Tags limit it to the events that have one of them. They are nil for any event.
-	Tags               []string    `json:"tags"`
-	Filter             *string     `json:"filter"`
-	Format             string      `json:"format"`
-	Ordered            bool        `json:"ordered"`
-	OrderedByKey       bool        `json:"ordered_by_key"`
-	MaxInFlight        int         `json:"max_in_flight"`
-	RateLimitPerSecond *float64    `json:"rate_limit_per_second"`
-	TimeoutSeconds     int         `json:"timeout_seconds"`
-	Retry              RetryPolicy `json:"retry"`
+	Tags               []string     `json:"tags"`
+	Filter             *string      `json:"filter"`
+	Format             string       `json:"format"`
+	Ordered            bool         `json:"ordered"`
+	OrderedByKey       bool         `json:"ordered_by_key"`
+	MaxInFlight        int          `json:"max_in_flight"`
+	RateLimitPerSecond *float64     `json:"rate_limit_per_second"`
+	TimeoutSeconds     int          `json:"timeout_seconds"`
+	Retry              RetryPolicy  `json:"retry"`
+	Transform          *string      `json:"transform"`
+	Batch              *BatchPolicy `json:"batch"`
+	// Signatures are those beside the two that every request has.
+	Signatures []Signature `json:"signatures"`
+	// PublicKey verifies the ed25519 signature. It is nil without that signature.
+	PublicKey *string `json:"public_key"`
+	OAuth2    *OAuth2 `json:"oauth2"`
+	TLS       *TLS    `json:"tls"`
 	// Secret is set only by CreateWebhook.
 	Secret     string      `json:"secret,omitempty"`
 	OldSecrets []OldSecret `json:"old_secrets"`
@@ -81,7 +89,7 @@ type NewWebhook struct {
 	Tags []string `json:"tags,omitzero"`
 	// Filter is a CEL condition over event, account and data.
 	Filter string `json:"filter,omitzero"`
-	// Format is envelope, or raw for the data alone.
+	// Format is envelope, raw for the data alone, cloudevents, or slack, discord or teams for a chat message.
 	Format  string `json:"format,omitzero"`
 	Ordered bool   `json:"ordered,omitzero"`
 	// OrderedByKey keeps the order among events with the same ordering key. It excludes Ordered.
@@ -90,6 +98,14 @@ type NewWebhook struct {
 	RateLimitPerSecond float64     `json:"rate_limit_per_second,omitzero"`
 	TimeoutSeconds     int         `json:"timeout_seconds,omitzero"`
 	Retry              RetryPolicy `json:"retry,omitzero"`
+	// Transform is JavaScript that defines handler(webhook).
+	Transform string `json:"transform,omitzero"`
+	// Batch is nil for one event a request.
+	Batch *BatchPolicy `json:"batch,omitzero"`
+	// Signatures are the server's default if nil. An empty list asks for none beside the usual two.
+	Signatures []Signature `json:"signatures,omitzero"`
+	OAuth2     *OAuth2     `json:"oauth2,omitzero"`
+	TLS        TLSChange   `json:"tls,omitzero"`
 }
 
 // WebhookChange is a change to a subscription. A list or map is replaced whole.
@@ -110,6 +126,13 @@ type WebhookChange struct {
 	RateLimitPerSecond Field[float64]           `json:"rate_limit_per_second,omitzero"`
 	TimeoutSeconds     Field[int]               `json:"timeout_seconds,omitzero"`
 	Retry              Field[RetryPolicy]       `json:"retry,omitzero"`
+	// Transform needs the scope webhook-secrets:read if it differs from the stored one.
+	Transform Field[string]      `json:"transform,omitzero"`
+	Batch     Field[BatchPolicy] `json:"batch,omitzero"`
+	// Signatures are reset to the server's default, and removed by an empty list.
+	Signatures Field[[]Signature] `json:"signatures,omitzero"`
+	OAuth2     Field[OAuth2]      `json:"oauth2,omitzero"`
+	TLS        Field[TLSChange]   `json:"tls,omitzero"`
 }
 
 // CreateWebhook creates a subscription. Only this reply has its Secret.
@@ -153,10 +176,21 @@ type SecretRotation struct {
 
 // RotateSecret gives a subscription a new signing secret, and returns it.
 func (c *Client) RotateSecret(ctx context.Context, webhookID string, r SecretRotation) (string, error) {
-	reply, err := fetch[struct{ Secret string }](ctx, c, call{
-		method: http.MethodPost, path: "/v1/webhooks/{id}/rotate-secret", id: webhookID, body: r,
-	})
-	return reply.Secret, err
+	rotated, err := c.RotateSecretAndKey(ctx, webhookID, r)
+	return rotated.Secret, err
+}
+
+// RotatedSecret is what a subscription signs with after a rotation.
+type RotatedSecret struct {
+	Secret string `json:"secret"`
+	// PublicKey is empty unless the subscription has the ed25519 signature.
+	PublicKey string `json:"public_key,omitzero"`
+}
+
+// RotateSecretAndKey is [Client.RotateSecret] that also returns the new public key. Either call replaces
+// the key pair of the ed25519 signature along with the secret.
+func (c *Client) RotateSecretAndKey(ctx context.Context, webhookID string, r SecretRotation) (RotatedSecret, error) {
+	return fetch[RotatedSecret](ctx, c, call{method: http.MethodPost, path: "/v1/webhooks/{id}/rotate-secret", id: webhookID, body: r})
 }
 
 // DeleteOldSecrets ends a rotation's overlap now.

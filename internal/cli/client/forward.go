@@ -22,6 +22,8 @@ type forwarder struct {
 	target *url.URL
 	secret signing.Secret
 	format string
+	// tenant is the source of a CloudEvent, and empty for the other formats.
+	tenant string
 	writer *outgoing.Writer
 	client *http.Client
 }
@@ -68,7 +70,7 @@ func (f *forwarder) post(ctx context.Context, event sdk.Event) (result outcome, 
 
 func (f *forwarder) request(event sdk.Event, now time.Time) *http.Request {
 	id, _ := ids.ParseEvent(event.ID)
-	e := outgoing.Event{ID: id, Name: event.Event, Account: event.Account, Format: f.format}
+	e := outgoing.Event{ID: id, Name: event.Event, Account: event.Account, Format: f.format, Tenant: f.tenant}
 	body, header := e.Body(event.Data), http.Header{}
 	for name, value := range f.writer.Headers(e.Message(0, 1), body, now) {
 		header.Set(name, value)

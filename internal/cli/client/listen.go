@@ -31,7 +31,7 @@ type listenCommand struct {
 	Secret         string   `env:"SEALPOST_SECRET" help:"Sign with this secret, not the one that is derived from the API key."`
 	Brand          string   `env:"SEALPOST_BRAND" default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
 	ProductName    string   `env:"SEALPOST_PRODUCT_NAME" placeholder:"NAME" help:"The start of the User-Agent, as on the server; Sealpost if not given."`
-	Format         string   `enum:"envelope,raw" default:"envelope" help:"raw sends the data alone."`
+	Format         string   `enum:"envelope,raw,cloudevents,slack,discord,teams" default:"envelope" help:"The body, as for a subscription: ${enum}."`
 	Header         []string `short:"H" sep:"none" placeholder:"'NAME: VALUE'" help:"Sent with each request. Repeat for more."`
 	AttemptTimeout span     `default:"15s" help:"How long the receiver may take; 0 waits for as long as a debugger does."`
 }
@@ -57,6 +57,13 @@ func (c *listenCommand) Run(s *session, version Version, command *kong.Context) 
 	f, err := c.forwarder(s.key, version)
 	if err != nil {
 		return err
+	}
+	if c.Format == outgoing.CloudEvents {
+		caller, err := s.api.Me(s.ctx)
+		if err != nil {
+			return err
+		}
+		f.tenant = orZero(caller.Tenant)
 	}
 	emit := follower(s.printer, view[outcome]{row: outcome.row})
 	ready := func() {
@@ -90,7 +97,7 @@ func (c *listenCommand) forwarder(apiKey string, version Version) (*forwarder, e
 	}
 	writer, err := outgoing.NewWriter(outgoing.Target{
 		Brand: c.Brand, Product: c.ProductName, Version: string(version),
-		Secrets: []outgoing.Secret{{Secret: secret}}, User: target.User, Headers: extra,
+		Secrets: []outgoing.Secret{{Secret: secret}}, User: target.User, Headers: extra, ContentType: outgoing.ContentType(c.Format, false),
 	})
 	if err != nil {
 		return nil, usage("--header: %w: that is not a header's name, or its value has a control character", err)

@@ -29,7 +29,7 @@ type WebhookSettings struct {
 	Filter      *string  `placeholder:"CEL" help:"A condition over event, account and data."`
 
 	// The help of these comes from the setting that the tag names; see [SettingsHelp].
-	Format             *string  `setting:"format" placeholder:"envelope|raw"`
+	Format             *string  `setting:"format" placeholder:"NAME"`
 	Ordered            *bool    `setting:"ordered" negatable:""`
 	OrderedByKey       *bool    `setting:"ordered_by_key" negatable:""`
 	MaxInFlight        *int     `setting:"max_in_flight" placeholder:"N"`
@@ -38,12 +38,14 @@ type WebhookSettings struct {
 	MaxAttempts        *int     `setting:"retry.max_attempts" placeholder:"N"`
 	RetryInitial       *span    `setting:"retry.initial_seconds" placeholder:"TIME"`
 	RetryMax           *span    `setting:"retry.max_seconds" placeholder:"TIME"`
+
+	RequestSettings
 }
 
 // SettingsHelp gives each flag with a setting tag the description, limits and default of that setting.
 func SettingsHelp() kong.Option {
 	return kong.PostBuild(func(k *kong.Kong) error {
-		help := map[string]string{"reset": "Restore the defaults of these: " + resetNames() + "."}
+		help := map[string]string{"reset": "Restore the defaults of these: " + cell(resetNames()) + "."}
 		for _, s := range setting.Of[subscriptions.Change]() {
 			help[s.Name] = s.Help()
 		}
@@ -58,18 +60,18 @@ func SettingsHelp() kong.Option {
 
 // settingRows returns the lines in which a subscription's settings are printed.
 func settingRows(w sdk.Webhook) [][]string {
-	return [][]string{
+	return append([][]string{
 		row("Description", w.Description), row("Metadata", w.Metadata), row("Headers", w.Headers),
 		row("Accounts", accounts(w.Accounts)), row("Tags", w.Tags), row("Filter", w.Filter), row("Format", w.Format),
 		row("Ordered", w.Ordered), row("Ordered by key", w.OrderedByKey), row("Max in flight", w.MaxInFlight),
 		row("Requests a second", w.RateLimitPerSecond), row("Timeout", span(w.TimeoutSeconds).duration()),
 		row("Retry", fmt.Sprintf("%d attempts, %s to %s apart",
 			w.Retry.MaxAttempts, span(w.Retry.InitialSeconds).duration(), span(w.Retry.MaxSeconds).duration())),
-	}
+	}, requestRows(w)...)
 }
 
 // read returns the settings as those of a new subscription.
-func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
+func (f *WebhookSettings) read(from *files) (sdk.NewWebhook, error) {
 	if f.hasZero() {
 		return sdk.NewWebhook{}, usage("a limit, count or time must be above 0; `webhooks update --reset` restores a default")
 	}
@@ -79,7 +81,7 @@ func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
 	}
 	metadata, metadataErr := pairs("metadata", "=", f.Metadata)
 	headers, headerErr := pairs("header", ":=", f.Header)
-	return sdk.NewWebhook{
+	w := sdk.NewWebhook{
 		Events: f.Events, Description: orZero(f.Description), Metadata: metadata, Status: orZero(f.Status), Headers: headers,
 		Accounts: f.Accounts, Tags: f.Tags, Filter: orZero(f.Filter), Format: orZero(f.Format),
 		Ordered: orZero(f.Ordered), OrderedByKey: orZero(f.OrderedByKey),
@@ -87,7 +89,12 @@ func (f *WebhookSettings) read() (sdk.NewWebhook, error) {
 		Retry: sdk.RetryPolicy{
 			MaxAttempts: orZero(f.MaxAttempts), InitialSeconds: int(orZero(f.RetryInitial)), MaxSeconds: int(orZero(f.RetryMax)),
 		},
-	}, errors.Join(metadataErr, headerErr)
+	}
+	err := errors.Join(metadataErr, headerErr)
+	if err == nil {
+		err = f.addTo(&w, from)
+	}
+	return w, err
 }
 
 // hasZero is anyZero for all of the numbers.
@@ -101,7 +108,7 @@ func (f *WebhookSettings) hasZero() bool {
 }
 
 type createWebhook struct {
-	Receiver string `arg:"" name:"receiver-url" help:"Where to send. (--url is Sealpost's own address.)"`
+	Receiver string `arg:"" name:"receiver-url" help:"Where to send; @FILE or - keeps a chat service's URL out of the arguments. (--url is Sealpost's own address.)"`
 	WebhookSettings
 	Secret string `help:"The signing secret; generated if not given."`
 }
@@ -111,20 +118,22 @@ func (c *createWebhook) Help() string {
 }
 
 func (c *createWebhook) Run(s *session) error {
-	w, err := c.read()
+	from := &files{ctx: s.ctx}
+	receiver := from.secret("the receiver's URL", c.Receiver)
+	w, err := c.read(from)
 	if err != nil {
 		return err
 	}
 	if len(w.Events) == 0 {
 		return usage("--events is required, as in --events 'invoice.*', or --events '*' for all")
 	}
-	w.URL, w.Secret = c.Receiver, c.Secret
+	w.URL, w.Secret = receiver, c.Secret
 	return s.webhook(s.api.CreateWebhook(s.ctx, w))
 }
 
 type updateWebhook struct {
 	WebhookID
-	ReceiverURL *string `placeholder:"URL" help:"Where to send. (--url is Sealpost's own address.)"`
+	ReceiverURL *string `placeholder:"URL|@FILE|-" help:"Where to send. (--url is Sealpost's own address.)"`
 	WebhookSettings
 	Reset words `placeholder:"NAME,..." setting:"reset"`
 }
@@ -136,7 +145,7 @@ func (c *updateWebhook) Run(s *session, parent *webhooksCommand, command *kong.C
 		return usage("--url is Sealpost's own address, and the receiver's is --receiver-url; " +
 			"if Sealpost is served under that path, give it as SEALPOST_URL")
 	}
-	change, err := c.change()
+	change, err := c.change(&files{ctx: s.ctx})
 	if err != nil {
 		return err
 	}
@@ -146,32 +155,44 @@ func (c *updateWebhook) Run(s *session, parent *webhooksCommand, command *kong.C
 	return s.webhook(s.api.UpdateWebhook(s.ctx, c.ID, change))
 }
 
-func (c *updateWebhook) change() (sdk.WebhookChange, error) {
-	w, err := c.read()
+func (c *updateWebhook) change(from *files) (sdk.WebhookChange, error) {
+	receiver := from.secret("--receiver-url", orZero(c.ReceiverURL))
+	w, err := c.read(from)
+	if err == nil {
+		err = c.applyResets(partResets(&w))
+	}
 	if err != nil {
 		return sdk.WebhookChange{}, err
 	}
 	change := sdk.WebhookChange{
-		URL: field(c.ReceiverURL), Description: field(c.Description), Status: field(c.Status), Filter: field(c.Filter),
+		URL: setIf(c.ReceiverURL != nil, receiver), Description: field(c.Description), Status: field(c.Status), Filter: field(c.Filter),
 		Format: field(c.Format), Ordered: field(c.Ordered), OrderedByKey: field(c.OrderedByKey),
 		MaxInFlight: field(c.MaxInFlight), RateLimitPerSecond: field(c.RateLimitPerSecond),
 		Events: setIf(w.Events != nil, w.Events), Accounts: setIf(w.Accounts != nil, w.Accounts), Tags: setIf(w.Tags != nil, w.Tags),
 		Metadata: setIf(w.Metadata != nil, w.Metadata), Headers: setIf(w.Headers != nil, w.Headers),
 		TimeoutSeconds: setIf(w.TimeoutSeconds != 0, w.TimeoutSeconds), Retry: setIf(w.Retry != sdk.RetryPolicy{}, w.Retry),
+		Transform: setIf(w.Transform != "", w.Transform), Batch: field(w.Batch), Signatures: setIf(w.Signatures != nil, w.Signatures),
+		OAuth2: field(w.OAuth2), TLS: setIf(w.TLS != sdk.TLSChange{}, w.TLS),
 	}
-	for _, name := range c.Reset {
-		apply, known := resets(&change)[strings.ReplaceAll(strings.ToLower(name), "_", "-")]
-		if !known {
-			return change, usage("--reset: %q is not one of %s", name, resetNames())
-		}
-		if !apply() {
-			return change, usage("%s is both set and reset", name)
-		}
-	}
-	return change, nil
+	err = c.applyResets(resets(&change))
+	return change, err
 }
 
-// resets has a function for each name that --reset takes.
+// applyResets calls those of the functions that --reset names.
+func (c *updateWebhook) applyResets(known map[string]func() bool) error {
+	for _, typed := range c.Reset {
+		name := strings.NewReplacer("_", "-", ".", "-").Replace(strings.ToLower(typed))
+		if !slices.Contains(resetNames(), name) {
+			return usage("--reset: %q is not one of %s", typed, cell(resetNames()))
+		}
+		if apply := known[name]; apply != nil && !apply() {
+			return usage("%s is both set and reset", typed)
+		}
+	}
+	return nil
+}
+
+// resets has a function for each setting that --reset takes.
 func resets(change *sdk.WebhookChange) map[string]func() bool {
 	return map[string]func() bool{
 		"description": reset(&change.Description), "metadata": reset(&change.Metadata), "headers": reset(&change.Headers),
@@ -179,10 +200,16 @@ func resets(change *sdk.WebhookChange) map[string]func() bool {
 		"ordered": reset(&change.Ordered), "ordered-by-key": reset(&change.OrderedByKey),
 		"max-in-flight": reset(&change.MaxInFlight), "retry": reset(&change.Retry),
 		"rate-limit-per-second": reset(&change.RateLimitPerSecond), "attempt-timeout": reset(&change.TimeoutSeconds),
+		"transform": reset(&change.Transform), "batch": reset(&change.Batch), "signatures": reset(&change.Signatures),
+		"oauth2": reset(&change.OAuth2), "tls": reset(&change.TLS),
 	}
 }
 
-func resetNames() string { return cell(slices.Sorted(maps.Keys(resets(&sdk.WebhookChange{})))) }
+func resetNames() []string {
+	all := resets(&sdk.WebhookChange{})
+	maps.Copy(all, partResets(&sdk.NewWebhook{}))
+	return slices.Sorted(maps.Keys(all))
+}
 
 func setIf[T any](given bool, value T) sdk.Field[T] {
 	if !given {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -18,6 +19,7 @@ type webhooksCommand struct {
 	Resume           resumeWebhook    `cmd:"" help:"Make a paused or disabled subscription active."`
 	Delete           deleteWebhook    `cmd:"" help:"Delete a subscription. Its log stays."`
 	Test             testWebhook      `cmd:"" help:"Send webhook.test, or an event type's example, now. Exits with 1 if the receiver does not take it."`
+	TryTransform     tryTransform     `cmd:"" help:"Run a transform on an event, and send nothing."`
 	Secret           showSecret       `cmd:"" help:"Print its signing secret. This needs the scope webhook-secrets:read."`
 	RotateSecret     rotateSecret     `cmd:"" help:"Replace its signing secret, and print the new one."`
 	DeleteOldSecrets deleteOldSecrets `cmd:"" help:"End a rotation's overlap now."`
@@ -61,7 +63,7 @@ func (p printer) webhook(w sdk.Webhook, err error) error {
 	if w.Secret != "" {
 		rows = append(rows, row("Secret", w.Secret))
 	}
-	return p.show(w, rows...)
+	return cmp.Or(p.show(w, rows...), p.block("Transform", orZero(w.Transform)))
 }
 
 type showWebhook struct{ WebhookID }
@@ -110,13 +112,12 @@ func (c *testWebhook) Run(s *session) error {
 
 type showSecret struct{ WebhookID }
 
-func (c *showSecret) Run(s *session) error { return s.secret(s.api.WebhookSecret(s.ctx, c.ID)) }
-
-func (p printer) secret(secret string, err error) error {
+func (c *showSecret) Run(s *session) error {
+	secret, err := s.api.WebhookSecret(s.ctx, c.ID)
 	if err != nil {
 		return err
 	}
-	return p.show(map[string]string{"secret": secret}, row(secret))
+	return s.show(map[string]string{"secret": secret}, row(secret))
 }
 
 type rotateSecret struct {
@@ -126,7 +127,14 @@ type rotateSecret struct {
 }
 
 func (c *rotateSecret) Run(s *session) error {
-	return s.secret(s.api.RotateSecret(s.ctx, c.ID, sdk.SecretRotation{Secret: c.Secret, OverlapSeconds: new(int(c.Overlap))}))
+	rotated, err := s.api.RotateSecretAndKey(s.ctx, c.ID, sdk.SecretRotation{Secret: c.Secret, OverlapSeconds: new(int(c.Overlap))})
+	if err != nil {
+		return err
+	}
+	if rotated.PublicKey != "" && !s.json {
+		inform("The key pair has changed too. The new public key is %s", rotated.PublicKey) // scripts take all of the output for the secret
+	}
+	return s.show(rotated, row(rotated.Secret))
 }
 
 type deleteOldSecrets struct {
