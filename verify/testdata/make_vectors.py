@@ -350,6 +350,10 @@ def main() -> None:
     private = ["whsk_" + b64(SEED), "whsk_" + b64(OTHER_SEED + curve.public_key(OTHER_SEED))]
     signed_too = {**signed, "secrets": [private[0], SECRET, private[1]]}
     signed_too["headers"] = dict([*standard(f"{v1()} {v1a()} {v1a(OTHER_SEED)}"), (BRANDED.lower(), sha256())])
+    signed_batches = [
+        {"secrets": [SECRET], "at": NOW, "body": body, "headers": {"x-ariftly-batch": "2", "x-ariftly-event": event}}
+        for body, event in ((BATCH.decode(), "batch"), (f"[{SECOND},{SECOND}]", "invoice.sent"))
+    ]
     sections: dict[str, list[object]] = {
         "requests": [*bodies(), *secrets(), *signatures(), *headers(), *timestamps(), *public_keys(), *batches()],
         "usable_secrets": [*usable],
@@ -358,7 +362,7 @@ def main() -> None:
         "envelopes": [*envelopes],
         "not_envelopes": [*others],
         **batch_bodies(),
-        "signed": [signed, signed_too],
+        "signed": [signed, signed_too, *signed_batches],
     }
     parts = [f'"{name}": [\n' + ",\n".join(map(json.dumps, items)) + "\n]" for name, items in sections.items()]
     Path(__file__).with_name("vectors.json").write_bytes(("{\n" + ",\n".join(parts) + "\n}\n").encode())

@@ -102,10 +102,13 @@ func describe(header http.Header, branded string, body []byte) string {
 	envelope, err := verify.Parse[json.RawMessage](body) // a raw body leaves it empty
 	if members, _ := verify.ParseBatch[json.RawMessage](body); err != nil && members != nil {
 		header.Set(branded+"Batch", strconv.Itoa(len(members)))
-		digest := sha256.New()
+		digest, name := sha256.New(), members[0].Event
 		for _, member := range members {
-			digest.Write([]byte(member.EventID + "\n"))
+			if digest.Write([]byte(member.EventID + "\n")); member.Event != members[0].Event {
+				name = "batch"
+			}
 		}
+		header.Set(branded+"Event", eventHeader(name))
 		return fmt.Sprintf("batch_%x", digest.Sum(nil)[:16])
 	}
 	header.Set(branded+"Event", eventHeader(cmp.Or(envelope.Event, "webhook.test")))

@@ -69,6 +69,7 @@ func TestAChangedBodyIsExplained(t *testing.T) {
 		{head + `{"a": 1, "b": ", "}}`, head + `{"a":1,"b":", "}}`, "reserialised"},
 		{body, `{"created_at": "2026-03-25T10:01:45.12Z", "data": {"b": "\u00e9\/\u003c", "z": 1}, "event": "a.b", "event_id": "evt_1"}`, "reserialised"},
 		{head + `1.10}`, strings.ReplaceAll(head, `":`, `": `) + `1.1}`, "reserialised"},
+		{head + `1,"added":1}`, head + `2,"added":1}`, "wrong_secret"},
 		{body, body[:50], "body_changed"},
 		{body, "", "body_changed"},
 		{body, strings.Replace(body, `"z":1`, `"z":2`, 1), "wrong_secret"},

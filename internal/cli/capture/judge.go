@@ -2,10 +2,12 @@ package capture
 
 import (
 	"bytes"
+	"encoding/json"
 	"slices"
 	"strings"
 
 	"github.com/sealpost/sealpost/signing"
+	"github.com/sealpost/sealpost/verify"
 )
 
 // proved returns the verdict on a signature that a guess matched.
@@ -65,7 +67,7 @@ func (c Check) unexplained(header string) Finding {
 		return failure(header, WrongSecret, "does not match: the secret is wrong, as it does not fit the body that Sealpost sent. %s", whose)
 	case len(trimmed) == 0:
 		return failure(header, BodyChanged, "does not match: the body is empty; did something read it before it was captured?")
-	case written != nil && !bytes.Equal(written, trimmed):
+	case written != nil && !bytes.Equal(written, trimmed) && !hasMoreFields(trimmed):
 		return failure(header, Reserialised, "does not match: the envelope is not laid out as Sealpost writes it, so %s", explanations[Reserialised])
 	case length >= 0 && length != len(c.Body):
 		return failure(header, BodyChanged, "does not match: the body was changed; it has %d bytes, and Content-Length says %d", len(c.Body), length)
@@ -74,4 +76,14 @@ func (c Check) unexplained(header string) Finding {
 	}
 	return failure(header, WrongSecret, "does not match, and none of the usual mistakes explains it: the secret is wrong, or the "+
 		"body's content was changed (--compare tells which). %s", whose)
+}
+
+// hasMoreFields finds an envelope that a transform has added to, whose layout is the script's.
+func hasMoreFields(body []byte) bool {
+	if body[0] != '[' {
+		body = slices.Concat([]byte("["), body, []byte("]"))
+	}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(new([]verify.Envelope[json.RawMessage])) != nil
 }

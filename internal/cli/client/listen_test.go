@@ -131,6 +131,26 @@ func TestVerifyExplainsARealDelivery(t *testing.T) {
 	s.piping(string(got.Body)).exits(2, "verify").says("--body")
 }
 
+func TestVerifyComparesARealBatchWithTheLog(t *testing.T) {
+	s, receiver := newShell(t), testkit.NewReceiver(t, nil)
+	public := s.api.Subscribe(t, receiver.URL, testkit.Object{
+		"signatures": []testkit.Object{{"scheme": "ed25519"}}, "batch": testkit.Object{"max_events": 2, "max_wait_ms": 60000},
+	}).Text("public_key")
+	first, second := s.api.Publish(t, "a", `{"total": 10}`), s.api.Publish(t, "b", `{"total": 20}`)
+	got := receiver.Wait(t, 1)[0]
+	var headers strings.Builder
+	got.Header.Write(&headers)
+	request := headers.String() + "\r\n" + string(got.Body)
+	_, another := verifytest.KeyPair()
+
+	s = s.with("SEALPOST_SECRET=" + public)
+	s.piping(request).run("verify", "--compare").says("is the one that Sealpost sent")
+	s.piping(request).exits(1, "verify", "--compare", "--secret", another).says("the public key is wrong, as")
+	s.piping(strings.Replace(request, ": 20}", ": 99}", 1)).exits(1, "verify", "--compare").says("this one was changed", "99}")
+	s.piping(strings.NewReplacer(`"`+first, `"`+second, `"`+second, `"`+first).Replace(request)).exits(1, "verify", "--compare").says("dropped or moved")
+	s.piping(request[:len(request)-9]).exits(1, "verify", "--compare").says("cut short")
+}
+
 func TestVerifyTakesAPublicKeyAndABatch(t *testing.T) {
 	t.Parallel()
 	private, public := verifytest.KeyPair()

@@ -123,16 +123,3 @@ func (c *verifyCommand) request(s *session) (r capture.Request, err error) {
 	}
 	return r, nil
 }
-
-func sentBody(connect connector, r capture.Request) ([]byte, error) {
-	_, id := r.Branded("Delivery")
-	if id == "" {
-		return nil, usage("--compare needs the X-Ariftly-Delivery header, which names the delivery")
-	}
-	s, err := connect.session()
-	if err != nil {
-		return nil, err
-	}
-	delivery, err := s.api.Delivery(s.ctx, id)
-	return []byte(delivery.Payload), err
-}

@@ -79,7 +79,8 @@ async function describe(body: Uint8Array, branded: string): Promise<[string, Rec
   if (members) {
     const digest = await crypto.subtle.digest("SHA-256", utf8(members.map((one) => `${one.event_id}\n`).join("")));
     const id = `batch_${toHex(new Uint8Array(digest, 0, 16))}`;
-    return [id, { ...headers, [branded + "batch"]: String(members.length) }];
+    const event = members.map((one) => one.event).reduce((shared, name) => (name === shared ? shared : "batch"));
+    return [id, { ...headers, [branded + "event"]: eventHeader(event), [branded + "batch"]: String(members.length) }];
   }
   const event = eventHeader(envelope?.event ?? "webhook.test");
   return [envelope?.event_id ?? newId("evt_"), { ...headers, [branded + "event"]: event }];

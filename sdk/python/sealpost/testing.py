@@ -82,7 +82,9 @@ def _describe(body: bytes, branded: str) -> tuple[str, dict[str, str]]:
     with suppress(ValueError):
         members = parse_batch(body)
         digest = hashlib.sha256("".join(member.event_id + "\n" for member in members).encode())
-        return "batch_" + digest.hexdigest()[:32], headers | {branded + "batch": str(len(members))}
+        name = members[0].event if len({member.event for member in members}) == 1 else "batch"
+        headers |= {branded + "event": quote(name, safe=_PLAIN_IN_HEADER), branded + "batch": str(len(members))}
+        return "batch_" + digest.hexdigest()[:32], headers
     return _new_id("evt_"), headers | {branded + "event": "webhook.test"}
 
 
