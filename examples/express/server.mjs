@@ -1,14 +1,13 @@
 // A receiver for Express.
 // "sealpost" is the tarball built in sdk/node. It is not on npm, so never install it by name.
 import express from "express";
-import { parseEnvelope, Verifier } from "sealpost";
+import { parseBatch, Verifier } from "sealpost";
 
 const verifier = new Verifier(process.env.WEBHOOK_SECRET);
 const app = express();
 
 app.post("/webhooks/sealpost", verifier.middleware(), (request, response) => {
-  const envelope = parseEnvelope(request.body);
-  console.log("received", envelope.event, envelope.event_id);
+  for (const envelope of parseBatch(request.body)) console.log("received", envelope.event, envelope.event_id);
   response.sendStatus(204);
 });
 

@@ -5,7 +5,7 @@ import os
 from fastapi import FastAPI, Request
 
 # "sealpost" is installed from the folder sdk/python. The PyPI package of that name is someone else's.
-from sealpost import ASGIMiddleware, Verifier, parse_envelope
+from sealpost import ASGIMiddleware, Verifier, parse_batch
 
 verifier = Verifier(os.environ["WEBHOOK_SECRET"])
 webhooks = FastAPI()
@@ -13,8 +13,8 @@ webhooks = FastAPI()
 
 @webhooks.post("/sealpost", status_code=204)
 async def receive(request: Request) -> None:
-    envelope = parse_envelope(await request.body())
-    print("received", envelope.event, envelope.event_id, flush=True)
+    for envelope in parse_batch(await request.body()):
+        print("received", envelope.event, envelope.event_id, flush=True)
 
 
 # Only what is under /webhooks needs a signature.

@@ -31,11 +31,13 @@ func main() {
 
 func receive(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body) // the middleware has it in memory
-	envelope, err := verify.Parse[json.RawMessage](body)
+	envelopes, err := verify.ParseBatch[json.RawMessage](body)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	log.Printf("received %s %s", envelope.Event, envelope.EventID)
+	for _, envelope := range envelopes {
+		log.Printf("received %s %s", envelope.Event, envelope.EventID)
+	}
 	w.WriteHeader(http.StatusNoContent)
 }

@@ -20,12 +20,12 @@ func readText(t *testing.T, name string) string {
 }
 
 func TestTheManualShowsTheExamplesAsTheyAre(t *testing.T) {
-	manual := readText(t, "docs/receiving.md")
+	manual := readText(t, recipes)
 	for language, name := range map[string]string{
 		"go": "examples/nethttp/main.go", "js": "examples/express/server.mjs", "python": "examples/fastapi/main.py",
 	} {
 		if !strings.Contains(manual, "```"+language+"\n"+readText(t, name)+"```\n") {
-			t.Errorf("docs/receiving.md differs from %s; paste the file into it again", name)
+			t.Errorf("%s differs from %s; paste the file into it again", recipes, name)
 		}
 	}
 }

@@ -30,7 +30,7 @@ func TestPythonPackage(t *testing.T) {
 
 func TestTheTarballRunsWithWebAPIsAlone(t *testing.T) {
 	t.Parallel()
-	passes(t, `(?m)^evt_1 bad_signature$`, need(t, nodeApp), "node", "edge.mjs")
+	passes(t, `(?m)^evt_1 bad_signature evt_1 bad_signature$`, need(t, nodeApp), "node", "edge.mjs")
 }
 
 func TestTheTarballIsTypedForImportAndRequire(t *testing.T) {

@@ -15,12 +15,15 @@ function load(name) {
   return loaded.get(name);
 }
 
-async function inside({ Verifier }, { signedHeaders }) {
+async function inside({ Verifier }, { keyPair, signedHeaders }) {
   const secret = "whsec_" + btoa("x".repeat(32));
-  const headers = await signedHeaders(secret, "📦", { eventId: "evt_1" });
-  const verify = (body) =>
-    new Verifier(secret).verifyRequest(new Request("http://localhost/", { method: "POST", headers, body }));
-  return `${await verify("📦")} ${await verify("changed").catch((error) => error.code)}`;
+  const { privateKey, publicKey } = await keyPair();
+  const headers = await signedHeaders([secret, privateKey], "📦", { eventId: "evt_1" });
+  const verify = (key, body) =>
+    new Verifier(key)
+      .verifyRequest(new Request("http://localhost/", { method: "POST", headers, body }))
+      .catch((error) => error.code ?? error);
+  return (await Promise.all([secret, publicKey].flatMap((key) => [verify(key, "📦"), verify(key, "changed")]))).join(" ");
 }
 
 console.log(await sandbox.evaluate(`(${inside})`)(load("./index.js"), load("./testing.js")));
