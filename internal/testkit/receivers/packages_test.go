@@ -25,7 +25,7 @@ func TestNodePackage(t *testing.T) {
 
 func TestPythonPackage(t *testing.T) {
 	t.Parallel()
-	passes(t, `Ran [1-9]\d* tests`, need(t, pythonPackage), "python3", "-m", "unittest")
+	passes(t, `Ran [1-9]\d* tests`, need(t, pythonPackage), "python3", "-m", "unittest", "discover", "-s", "tests", "-t", ".")
 }
 
 func TestTheTarballRunsWithWebAPIsAlone(t *testing.T) {
