@@ -5,6 +5,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/delivery/internal/eventlog"
 	"github.com/sealpost/sealpost/delivery/internal/lane"
 	"github.com/sealpost/sealpost/delivery/internal/upkeep"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -19,6 +20,17 @@ func (s *Service) EraseEvent(ctx context.Context, space tenancy.Space, id string
 	}
 	event, _ := ids.ParseEvent(id)
 	return s.keeper.EraseEvents(ctx, space.ID, []ids.Long{event})
+}
+
+// EraseResponse removes the headers and the body of the response that an attempt got. Its status stays.
+func (s *Service) EraseResponse(ctx context.Context, space tenancy.Space, attemptID string) error {
+	key, number, err := s.log.AttemptKey(ctx, space, attemptID)
+	if err != nil {
+		return err
+	}
+	_, err = s.cfg.DB.Exec(ctx, `UPDATE sealpost.attempts SET response_headers = NULL, response_body = NULL, response_truncated = false
+		WHERE `+eventlog.ByKey+` AND number = $4`, append(key.Args(), number)...)
+	return err
 }
 
 // TenantChanged makes the tenant's lanes see that it was suspended or is active again.

@@ -160,6 +160,20 @@ func (s *Service) place(ctx context.Context, c *Caller) error {
 	return nil
 }
 
+// ActFor returns the caller as if its request had named the tenant in X-Tenant. Only the operator gets
+// to a tenant other than its own.
+func (s *Service) ActFor(ctx context.Context, c *Caller, tenant string) (*Caller, error) {
+	if checkTenantID(tenant) != nil {
+		return nil, fault.Missing("tenant")
+	}
+	moved := *c
+	moved.presented.Tenant = tenant
+	if err := s.place(ctx, &moved); err != nil {
+		return nil, err
+	}
+	return &moved, nil
+}
+
 // watchInterval and refreshAfter together stay well under a second.
 const watchInterval = 250 * time.Millisecond
 

@@ -158,6 +158,43 @@ func (s *Service) SignInWithLink(w http.ResponseWriter, r *http.Request, token s
 	}
 	return s.startSession(w, InFrame(r, target.Frame), session, `
 		WITH link AS (DELETE FROM sealpost.portal_links WHERE hash = $3 RETURNING *)
-		INSERT INTO sealpost.sessions (hash, expires_at, key_id, space_id, link_scopes, accounts, frame, user_id, return_url, theme)
-		SELECT $1, $2, key_id, space_id, scopes, accounts, frame, user_id, return_url, theme FROM link`, link[:])
+		INSERT INTO sealpost.sessions (hash, expires_at, key_id, space_id, link_scopes, accounts, frame, user_id, return_url, theme, link_hash)
+		SELECT $1, $2, key_id, space_id, scopes, accounts, frame, user_id, return_url, theme, hash FROM link`, link[:])
 }
+
+// EndLink ends the link with this token, or else the session that it opened, on every node within a
+// second. Holding the token is all the right that it takes. One that leads to neither is TOKEN_EXPIRED.
+func (s *Service) EndLink(r *http.Request, token string) error {
+	hash, ok := hashToken(token, linkPrefix, termsLinkPrefix, embedLinkPrefix)
+	if !ok {
+		return fault.New(fault.Unauthorized, "this takes the token of a portal link")
+	}
+	address := s.ClientAddress(r)
+	if err := s.throttle.allowLookUp(address, hash, errDeadLink, s.now()); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
+	defer cancel()
+	// The link goes first. That waits if it is being opened, and the next statement then sees its session.
+	link, err := s.db.Exec(ctx, `DELETE FROM sealpost.portal_links WHERE hash = $1`, hash[:])
+	if err != nil || link.RowsAffected() > 0 {
+		return err
+	}
+	var tenant string
+	err = s.db.QueryRow(ctx, `
+		SELECT p.tenant_id FROM sealpost.sessions x JOIN sealpost.spaces p ON p.id = x.space_id WHERE x.link_hash = $1`, hash[:]).Scan(&tenant)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return s.failedToken(address, hash, errDeadLink)
+	} else if err != nil {
+		return err
+	}
+	return s.cache.change(ctx, tenant, func(tx pgx.Tx) error {
+		// As in EndSessions, the row stays, with an end that has passed for every node.
+		_, err := tx.Exec(ctx, `UPDATE sealpost.sessions SET expires_at = least(expires_at, $2) WHERE link_hash = $1`,
+			hash[:], s.now().Add(-time.Minute))
+		return err
+	})
+}
+
+// Embeds reports whether any site may show the console in a frame.
+func (s *Service) Embeds() bool { return len(s.cfg.FrameAncestors) > 0 }

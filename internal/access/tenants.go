@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
@@ -78,49 +80,87 @@ var errBuiltIn = fault.New(fault.Conflict, "the tenant %q is built in and cannot
 
 // PutTenant creates the tenant, with both its environments, or changes it.
 func (s *Service) PutTenant(ctx context.Context, c *Caller, id string, in TenantInput) (t Tenant, created bool, err error) {
-	if err := c.Require(TenantsWrite); err != nil {
-		return t, false, err
-	}
-	if id == tenancy.Operator {
-		return t, false, errBuiltIn
-	}
-	if err := checkTenantID(id); err != nil {
-		return t, false, err
-	}
-	fresh := in.applyTo(Tenant{Plan: PlanStarter, Status: TenantActive})
-	if err := fresh.check(); err != nil {
+	fresh, err := draftTenant(c, id, in)
+	if err != nil {
 		return t, false, err
 	}
 	for {
-		t, err = oneTenant(s.db.Query(ctx, `
-			WITH tenant AS (
-				INSERT INTO sealpost.tenants (id, name, plan, status) VALUES ($1, $2, $3, $4)
-				ON CONFLICT DO NOTHING RETURNING *
-			), spaces AS (
-				INSERT INTO sealpost.spaces (tenant_id, environment)
-				SELECT id, unnest(ARRAY['live', 'test']) FROM tenant
-			)
-			SELECT `+tenantColumns+` FROM tenant`, id, fresh.Name, fresh.Plan, fresh.Status))
-		if !fault.Is(err, fault.NotFound) {
+		if t, err = insertTenant(ctx, s.db, fresh); !fault.Is(err, fault.NotFound) {
 			return t, err == nil, err
 		}
 		// Not found here means that it was erased a moment ago, so it can be created after all.
-		if t, err = s.updateTenant(ctx, id, in); !fault.Is(err, fault.NotFound) {
+		if t, err = s.updateTenant(ctx, id, in, nil); !fault.Is(err, fault.NotFound) {
 			return t, false, err
 		}
 	}
 }
 
+// CreateTenant is PutTenant for a tenant that must be new. It calls also in the same transaction, once the
+// tenant's row is there.
+func (s *Service) CreateTenant(ctx context.Context, c *Caller, id string, in TenantInput, also func(pgx.Tx) error) (t Tenant, err error) {
+	fresh, err := draftTenant(c, id, in)
+	if err != nil {
+		return t, err
+	}
+	err = s.db.Tx(ctx, func(tx pgx.Tx) error {
+		if t, err = insertTenant(ctx, tx, fresh); fault.Is(err, fault.NotFound) {
+			return fault.New(fault.Conflict, "is taken").At("id")
+		} else if err != nil {
+			return err
+		}
+		return also(tx)
+	})
+	return t, err
+}
+
+// ChangeTenant is PutTenant for a tenant that must exist. It calls also in the same transaction, with the
+// tenant's row locked, and counts that as a change.
+func (s *Service) ChangeTenant(ctx context.Context, c *Caller, id string, in TenantInput, also func(pgx.Tx) error) (Tenant, error) {
+	if _, err := draftTenant(c, id, in); err != nil {
+		return Tenant{}, err
+	}
+	return s.updateTenant(ctx, id, in, also)
+}
+
+// draftTenant checks a request to write a tenant, and returns the tenant that it would create.
+func draftTenant(c *Caller, id string, in TenantInput) (Tenant, error) {
+	if err := c.Require(TenantsWrite); err != nil {
+		return Tenant{}, err
+	}
+	if id == tenancy.Operator {
+		return Tenant{}, errBuiltIn
+	}
+	fresh := in.applyTo(Tenant{ID: id, Plan: PlanStarter, Status: TenantActive})
+	return fresh, cmp.Or(checkTenantID(id), fresh.check())
+}
+
+// insertTenant returns a NotFound fault if the id is taken.
+func insertTenant(ctx context.Context, q db.Querier, t Tenant) (Tenant, error) {
+	return oneTenant(q.Query(ctx, `
+		WITH tenant AS (
+			INSERT INTO sealpost.tenants (id, name, plan, status) VALUES ($1, $2, $3, $4)
+			ON CONFLICT DO NOTHING RETURNING *
+		), spaces AS (
+			INSERT INTO sealpost.spaces (tenant_id, environment)
+			SELECT id, unnest(ARRAY['live', 'test']) FROM tenant
+		)
+		SELECT `+tenantColumns+` FROM tenant`, t.ID, t.Name, t.Plan, t.Status))
+}
+
 var errUnchanged = errors.New("nothing to change")
 
-func (s *Service) updateTenant(ctx context.Context, id string, in TenantInput) (t Tenant, err error) {
+func (s *Service) updateTenant(ctx context.Context, id string, in TenantInput, also func(pgx.Tx) error) (t Tenant, err error) {
 	err = s.cache.change(ctx, id, func(tx pgx.Tx) error {
 		old, err := oneTenant(tx.Query(ctx,
 			`SELECT `+tenantColumns+` FROM sealpost.tenants WHERE id = $1 FOR NO KEY UPDATE`, id))
 		if err != nil {
 			return err
 		}
-		if t = in.applyTo(old); t == old {
+		if t = in.applyTo(old); also != nil {
+			if err := also(tx); err != nil {
+				return err
+			}
+		} else if t == old {
 			return errUnchanged
 		}
 		err = tx.QueryRow(ctx, `
@@ -178,10 +218,28 @@ func (s *Service) Tenants(ctx context.Context, c *Caller, search string, req pag
 		WHERE (created_at, id) < ($1, $2) AND (strpos(lower(id), lower($3)) > 0 OR strpos(lower(name), lower($3)) > 0)
 		ORDER BY created_at DESC, id DESC LIMIT $4`, before, beforeID, strings.TrimSpace(search), size+1)
 	tenants, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Tenant])
-	return page.Of(tenants, size, tenantCursor), err
+	return page.Of(tenants, size, Tenant.Cursor), err
 }
 
-func tenantCursor(t Tenant) string {
+// OldestTenants lists the tenants oldest first. Its cursors are those of [Service.Tenants].
+func (s *Service) OldestTenants(ctx context.Context, c *Caller, req page.Request) (none page.Page[Tenant], _ error) {
+	size, sizeErr := req.Size()
+	after, afterID, err := parseTenantCursor(req.Cursor)
+	if err := cmp.Or(c.Require(TenantsRead), sizeErr, err); err != nil {
+		return none, err
+	}
+	if req.Cursor == "" {
+		after = time.Time{}
+	}
+	rows, _ := s.db.Query(ctx, `
+		SELECT `+tenantColumns+` FROM sealpost.tenants WHERE (created_at, id) > ($1, $2)
+		ORDER BY created_at, id LIMIT $3`, after, afterID, size+1)
+	tenants, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Tenant])
+	return page.Of(tenants, size, Tenant.Cursor), err
+}
+
+// Cursor returns the cursor of the page that follows the tenant.
+func (t Tenant) Cursor() string {
 	return base64.RawURLEncoding.EncodeToString([]byte(strconv.FormatInt(t.CreatedAt.UnixMicro(), 10) + " " + t.ID))
 }
 

@@ -45,7 +45,7 @@ func (c *Caller) Terms() Terms {
 
 // draftTerms checks what in asks of the session. The frame is left to the caller, as it follows from the token.
 func (s *Service) draftTerms(c *Caller, in LinkInput) (t Terms, err error) {
-	if in.Embed && len(s.cfg.FrameAncestors) == 0 {
+	if in.Embed && !s.Embeds() {
 		return t, fault.Invalid("embed", "no site may frame the console; the operator lists them in SEALPOST_FRAME_ANCESTORS")
 	}
 	if in.User != nil {

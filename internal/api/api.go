@@ -34,6 +34,8 @@ type Config struct {
 	Catalogue     *catalogue.Catalogue
 	// Console, if set, gets the requests under /console, with their whole path.
 	Console http.Handler
+	// Extension, if set, is another API that is served beside this one.
+	Extension *Extension
 	// Ready says whether the node can do its work. It answers /readyz.
 	Ready func(context.Context) error
 	// Product, Version and Brand appear in the OpenAPI document.
@@ -88,6 +90,8 @@ type Handler struct {
 	// fixed holds the methods of each path without a parameter. The router alone would take
 	// DELETE /v1/events/feed for the event "feed".
 	fixed map[string][]string
+	// extension routes the requests of Config.Extension.
+	extension http.Handler
 	// next is the router, behind CORS if that is on.
 	next http.Handler
 
@@ -124,6 +128,9 @@ func New(cfg Config) *Handler {
 	healthRoutes(h.router, h.ready)
 	h.router.NotFound(h.noRoute)
 	h.router.MethodNotAllowed(h.noRoute)
+	if cfg.Extension != nil {
+		h.extension = h.mount(cfg.Extension)
+	}
 	h.next = withCORS(cfg.CORSOrigins, http.HandlerFunc(h.dispatch))
 	return h
 }
@@ -143,7 +150,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Content-Type-Options"] = noSniff
 	if path := r.URL.Path; path != "/healthz" && path != "/readyz" {
 		if err := h.cfg.Access.RequireHTTPS(r); err != nil {
-			writeFault(w, fault.As(err))
+			h.extensionOf(r).writeFault(w, fault.As(err))
 			return
 		}
 	}
@@ -157,6 +164,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (h *Handler) dispatch(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path == "/" && r.Method == http.MethodGet && h.cfg.Console != nil {
 		http.Redirect(w, r, h.cfg.Access.PathPrefix()+"/console", http.StatusFound)
+		return
+	}
+	if h.extensionOf(r) != nil {
+		h.extension.ServeHTTP(w, r)
 		return
 	}
 	if methods := h.fixed[r.URL.Path]; methods != nil && !slices.Contains(methods, r.Method) {

@@ -58,23 +58,27 @@ func (req *request) publicFault(err error) *fault.Error {
 
 // writeFault sends e and returns its status.
 func writeFault(w http.ResponseWriter, e *fault.Error) int {
-	status := e.Code.Status()
-	if status == http.StatusInternalServerError {
-		e = errInternal
-	}
-	detail := errorDetail{
+	e, retryAfter := startFault(w, e)
+	body, _ := encode(errorReply{errorDetail{ // cannot fail for this type
 		Code: e.Code, Message: e.Error(), RequestID: access.RequestID(w), Field: e.Field, RequiredScope: e.RequiredScope,
-	}
-	switch status {
+		RetryAfter: retryAfter,
+	}})
+	writeJSON(w, e.Code.Status(), body)
+	return e.Code.Status()
+}
+
+// startFault sets the headers that go with e. It returns the fault to show, and the seconds of Retry-After.
+func startFault(w http.ResponseWriter, e *fault.Error) (shown *fault.Error, retryAfter int) {
+	switch e.Code.Status() {
+	case http.StatusInternalServerError:
+		e = errInternal
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
-		detail.RetryAfter = max(1, int((e.RetryAfter+time.Second-1)/time.Second))
-		w.Header().Set("Retry-After", strconv.Itoa(detail.RetryAfter))
+		retryAfter = max(1, int((e.RetryAfter+time.Second-1)/time.Second))
+		w.Header().Set("Retry-After", strconv.Itoa(retryAfter))
 	}
-	body, _ := encode(errorReply{detail}) // cannot fail for this type
-	writeJSON(w, status, body)
-	return status
+	return e, retryAfter
 }
 
 // appender is a reply that writes itself, because encoding/json would compact the payloads in it.

@@ -45,7 +45,7 @@ func (h *Handler) serve(w http.ResponseWriter, r *http.Request, rt *route, run f
 	started := time.Now()
 	req := &request{h: h, w: w, r: r, route: rt, ctx: r.Context(), status: rt.status}
 	if err := req.admitAndRun(run); err != nil {
-		req.status = writeFault(w, req.publicFault(err))
+		req.status = rt.extension.writeFault(w, req.publicFault(err))
 	}
 	outcome := access.Outcome{
 		RequestID: access.RequestID(w), Status: req.status, Duration: time.Since(started), Publish: rt.publish,
@@ -89,6 +89,9 @@ func (req *request) admitAndRun(run func(*request) error) (err error) {
 
 // admit checks the caller's credentials, scope and rate limits, and sets caller, owner and space.
 func (req *request) admit() (err error) {
+	if req.route.open {
+		return nil
+	}
 	// Admission rarely waits, but a database that hangs must not let waiting requests pile up.
 	defer req.h.admitting.Add(-1)
 	if req.h.admitting.Add(1) > int64(req.h.cfg.Limits.Requests) {

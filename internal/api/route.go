@@ -64,6 +64,10 @@ type route struct {
 	scope              access.Scope
 	query, body, reply reflect.Type
 	ignored            []string
+	// extension is nil for a route under /v1. Only the route of an extension can be open, which means
+	// that it admits nobody and checks what it needs itself.
+	extension *Extension
+	open      bool
 }
 
 // handle registers a route, such as "GET /v1/webhooks/{id}". It is the only way to add one under

@@ -53,7 +53,8 @@ func (t *EventType) fields() []any {
 	return []any{&t.Name, &t.Description, (*[]byte)(&t.Schema), (*[]byte)(&t.Example), &t.CreatedAt, &t.UpdatedAt}
 }
 
-// Put adds an event type, or replaces the one with that name in any letter case.
+// Put adds an event type, or replaces the one with that name in any letter case. It is not
+// archived afterwards.
 func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t EventType, created bool, err error) {
 	schema, example := orNil(def.Schema), orNil(def.Example)
 	if err := cmp.Or(eventname.Check("name", name), fault.CheckText("description", def.Description, maxDescription)); err != nil {
@@ -65,7 +66,7 @@ func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t Eve
 	defer c.schemas.forget()
 	err = c.db.QueryRow(ctx, `
 		INSERT INTO sealpost.event_types AS t (name, description, schema, example) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, updated_at = CASE
+		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, archived = false, updated_at = CASE
 			WHEN (t.name, t.description, t.schema, t.example) IS NOT DISTINCT FROM ($1, $2, $3, $4) THEN t.updated_at ELSE now() END
 		RETURNING `+columns+`, xmax = 0`, name, def.Description, schema, example).Scan(append(t.fields(), &created)...)
 	return t, created, err
@@ -84,7 +85,7 @@ func (c *Catalogue) Delete(ctx context.Context, name string) error {
 	return err
 }
 
-// List returns event types in the order of their names.
+// List returns the event types that are not archived, in the order of their names.
 func (c *Catalogue) List(ctx context.Context, p page.Request) (page.Page[EventType], error) {
 	size, err := p.Size()
 	if err != nil {
@@ -94,7 +95,7 @@ func (c *Catalogue) List(ctx context.Context, p page.Request) (page.Page[EventTy
 		return page.Page[EventType]{}, page.ErrCursor
 	}
 	rows, _ := c.db.Query(ctx, `SELECT `+columns+` FROM sealpost.event_types
-		WHERE lower(name) > lower($1 COLLATE "C") ORDER BY lower(name) LIMIT $2`, p.Cursor, size+1)
+		WHERE lower(name) > lower($1 COLLATE "C") AND NOT archived ORDER BY lower(name) LIMIT $2`, p.Cursor, size+1)
 	list, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (t EventType, err error) {
 		err = row.Scan(t.fields()...)
 		return t, err

@@ -32,11 +32,11 @@ type Names struct {
 	WithExample []string
 }
 
-// Names returns the names of all event types.
+// Names returns the names of the event types that are not archived.
 func (c *Catalogue) Names(ctx context.Context) (n Names, err error) {
 	err = c.db.QueryRow(ctx, `
 		SELECT array_agg(name ORDER BY lower(name)), array_agg(name ORDER BY lower(name)) FILTER (WHERE example IS NOT NULL)
-		FROM sealpost.event_types`).Scan(&n.All, &n.WithExample)
+		FROM sealpost.event_types WHERE NOT archived`).Scan(&n.All, &n.WithExample)
 	return n, err
 }
 

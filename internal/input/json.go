@@ -15,6 +15,8 @@ import (
 type Options struct {
 	// Ignore names the read-only members of the outermost object, which are skipped.
 	Ignore []string
+	// Lenient skips unknown members at every level, where they would be refused.
+	Lenient bool
 	// MaxItems is the length past which a list is TOO_LARGE; 0 means no limit.
 	MaxItems int
 	// LinesBefore and ColumnsBefore say where the text starts, if it is part of a larger one.
@@ -28,7 +30,7 @@ type Options struct {
 // A json.RawMessage receives a slice of text, "null" included, and a patch.Field tells null from
 // absent; for any other field null is the same as absent. A time.Time takes what [Time] reads.
 func JSON(text []byte, target any, opts Options) error {
-	d := decoder{scanner{text: text, linesBefore: opts.LinesBefore, columnsBefore: opts.ColumnsBefore}, opts.MaxItems}
+	d := decoder{scanner{text: text, linesBefore: opts.LinesBefore, columnsBefore: opts.ColumnsBefore}, opts.MaxItems, opts.Lenient}
 	var err *fault.Error
 	switch c := d.peek(); {
 	case c == '{':
@@ -66,6 +68,7 @@ var (
 type decoder struct {
 	scanner
 	maxItems int
+	lenient  bool
 }
 
 func (d *decoder) value(v reflect.Value) *fault.Error {
@@ -251,7 +254,7 @@ func (d *decoder) object(v reflect.Value, ignore []string) *fault.Error {
 			return err
 		}
 		switch i := slices.IndexFunc(members, func(m Member) bool { return m.Name == string(name) }); {
-		case i < 0 && slices.Contains(ignore, string(name)):
+		case i < 0 && (d.lenient || slices.Contains(ignore, string(name))):
 			err = d.skip(MaxDepth)
 		case i < 0:
 			err = fault.New(fault.InvalidRequest, "unknown field; %s", choices("fields", members))
