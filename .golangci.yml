@@ -57,6 +57,11 @@ linters:
               desc: the console calls the rules, not the reverse
             - pkg: github.com/sealpost/sealpost/internal/server
               desc: only commands start a node
+        svix:
+          files: ["$all", "!$test", "!${base-path}/internal/svix/**", "!${base-path}/internal/server/**", "!${base-path}/internal/cli/**"]
+          deny:
+            - pkg: github.com/sealpost/sealpost/internal/svix
+              desc: it translates for the rest, which knows nothing of it
         users-logic:
           files: ["$all", "!${base-path}/internal/sandbox/**", "!$test"]
           deny:

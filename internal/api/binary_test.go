@@ -29,7 +29,7 @@ type cluster struct {
 func serve(t *testing.T, database string) *cluster {
 	c := &cluster{database: database}
 	for i := range c.nodes {
-		c.nodes[i] = testnode.Serve(t, database, "SEALPOST_LOG_LEVEL=debug", "SEALPOST_TRUSTED_PROXIES=127.0.0.1/32")
+		c.nodes[i] = testnode.Serve(t, database, "SEALPOST_LOG_LEVEL=debug", "SEALPOST_TRUSTED_PROXIES=127.0.0.1/32", "SEALPOST_SVIX_API=true")
 	}
 	client := &http.Client{Transport: conformance{t, &http.Transport{}}}
 	c.root = testkit.API{URL: c.nodes[0].URL, Key: testnode.OperatorKey(t, database), Client: client}

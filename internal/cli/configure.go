@@ -24,7 +24,7 @@ func (s settings) config() (server.Config, error) {
 }
 
 func (s httpSettings) apply(cfg *server.Config) error {
-	cfg.Listen, cfg.CORSOrigins = s.Listen, list(s.CORSOrigins)
+	cfg.Listen, cfg.CORSOrigins, cfg.SvixAPI = s.Listen, list(s.CORSOrigins), s.SvixAPI
 	cfg.ReadTimeout, cfg.ShutdownTimeout = time.Duration(s.ReadTimeout), time.Duration(s.ShutdownTimeout)
 	cfg.Limits.Timeout = time.Duration(s.RequestTimeout)
 	cfg.Access.PublicURL, cfg.Access.AllowHTTP = s.PublicURL, s.AllowHTTP

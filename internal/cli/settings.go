@@ -26,6 +26,7 @@ type httpSettings struct {
 	TrustedProxies  []string `placeholder:"CIDR" help:"Proxies whose X-Forwarded-For and X-Forwarded-Proto are believed."`
 	AllowHTTP       bool     `help:"Accept API calls over plain HTTP from anywhere."`
 	CORSOrigins     []string `placeholder:"ORIGIN" help:"Origins that may call the API from a browser."`
+	SvixAPI         bool     `help:"Also serve Svix's API, under /api/v1."`
 	ExtraScopes     []string `placeholder:"SCOPE" help:"Your own application's scopes, such as tasks:read."`
 	ScopeAliases    []string `placeholder:"OLD=NEW" help:"Old names of scopes, such as tasks:trigger=tasks:write."`
 	ReadTimeout     duration `default:"30s" help:"How long a client may take to send a request."`

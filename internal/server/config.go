@@ -45,6 +45,8 @@ type Config struct {
 	// ShutdownTimeout is how long Stop lets requests and attempts run on; 20 s.
 	ShutdownTimeout time.Duration
 	CORSOrigins     []string
+	// SvixAPI also serves Svix's API, under /api/v1.
+	SvixAPI bool
 	// MetricsListen is where /metrics is served, if anywhere. Profiling adds /debug/pprof/ there.
 	MetricsListen string
 	Profiling     bool

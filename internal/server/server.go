@@ -19,6 +19,7 @@ import (
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/netguard"
 	"github.com/sealpost/sealpost/internal/sandbox"
+	"github.com/sealpost/sealpost/internal/svix"
 	"github.com/sealpost/sealpost/internal/telemetry"
 	"github.com/sealpost/sealpost/migrations"
 )
@@ -72,7 +73,7 @@ func Start(ctx context.Context, cfg Config) (_ *Node, err error) {
 	n.background.Go(func() { n.Access.Run(running) })
 	n.background.Go(func() { n.DB.Watch(running) })
 
-	n.serve(n.main, withoutPrefix(n.Access.PathPrefix(), n.handler()))
+	n.serve(n.main, withoutPrefix(n.Access.PathPrefix(), n.handler(running)))
 	if n.monitor != nil {
 		n.serve(n.monitor, n.metrics.Handler(cfg.Profiling))
 	}
@@ -122,7 +123,8 @@ func (n *Node) buildServices() error {
 	return err
 }
 
-func (n *Node) handler() http.Handler {
+// handler returns what the node serves. Its chores run until running ends.
+func (n *Node) handler(running context.Context) http.Handler {
 	if n.cfg.Role == RoleWorker {
 		return api.Health(n.DB.Ready)
 	}
@@ -140,6 +142,14 @@ func (n *Node) handler() http.Handler {
 	cfg.Limits.Data, cfg.Limits.BatchEvents = n.cfg.Delivery.MaxDataBytes, n.cfg.Delivery.MaxBatchEvents
 	if n.metrics != nil {
 		cfg.Observe = n.metrics.ObserveRequest
+	}
+	if n.cfg.SvixAPI {
+		translator := svix.New(svix.Config{
+			DB: n.DB, Keyring: n.cfg.Keyring, Access: n.Access, Delivery: n.Delivery, Catalogue: n.Catalogue,
+			Retention: n.cfg.Delivery.Retention, Logger: n.log,
+		})
+		cfg.Extension = translator.Extension()
+		n.background.Go(func() { translator.Run(running) })
 	}
 	handler := api.New(cfg)
 	n.main.server.RegisterOnShutdown(handler.Shutdown)
