@@ -13,7 +13,7 @@ import (
 )
 
 // secretFlags are the settings that can be read from a file, as Docker and Kubernetes provide secrets.
-var secretFlags = []string{"database-url", "master-key", "outbound-proxy", "api-key", "operator-key", "secret"}
+var secretFlags = []string{"database-url", "master-key", "outbound-proxy", "api-key", "operator-key", "secret", "svix-token"}
 
 // readSecretFile is a kong resolver. It gives a secret setting the contents of the file that its
 // variable with "_FILE" names, or its flag with "-file" where it has one. Kong does not call it for

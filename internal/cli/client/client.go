@@ -29,6 +29,7 @@ type Commands struct {
 	Logs           logsCommand           `cmd:"" group:"Manage" help:"List the calls made to the API."`
 	PortalLink     portalLinkCommand     `cmd:"" group:"Manage" help:"Make a single-use link into the console."`
 	PortalSessions portalSessionsCommand `cmd:"" group:"Manage" help:"End the sessions that links opened."`
+	Import         importCommand         `cmd:"" group:"Manage" help:"Copy what you have at another service."`
 	Me             meCommand             `cmd:"" group:"Manage" help:"Describe the API key, or check its scopes."`
 }
 

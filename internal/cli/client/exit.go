@@ -36,11 +36,11 @@ func usage(format string, args ...any) error {
 	return exitError{fmt.Errorf(format, args...), exitUsage}
 }
 
-var secrets = regexp.MustCompile(`(ak_(?:live|test|root)_[0-9a-f]{8})[0-9a-f]{8,}|(whsec_|whsk_)[A-Za-z0-9+/=]{16,}`)
+var secrets = regexp.MustCompile(`(ak_(?:live|test|root)_[0-9a-f]{8})[0-9a-f]{8,}|(whsec_|whsk_)[A-Za-z0-9+/=]{16,}|\b((?:test)?sk_|eyJ)[\w.-]{16,}`)
 
 // Safe returns an error's text fit for a terminal, without any key that was typed in the wrong place.
 func Safe(err error) string {
-	return term.Line(secrets.ReplaceAllString(err.Error(), "$1$2…"))
+	return term.Line(secrets.ReplaceAllString(err.Error(), "$1$2$3…"))
 }
 
 // Explain gives the error of a client command its exit code and a safe text. It leaves others alone.

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/sealpost/sealpost/internal/server"
 	"github.com/sealpost/sealpost/internal/testkit"
 	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
@@ -68,5 +69,14 @@ func TestAnExportOnATerminalStaysText(t *testing.T) {
 		if strings.ContainsAny(shown, "\x1b\u202e") || !strings.Contains(shown, `\u202e`) || strings.Count(shown, "\n") != lines {
 			t.Errorf("the terminal got %q", shown)
 		}
+	}
+}
+
+func TestAnImportOnATerminalShowsABar(t *testing.T) {
+	s := newShell(t, func(cfg *server.Config) { cfg.SvixAPI = true })
+	key := s.file(strings.TrimPrefix(s.env[2], "SEALPOST_OPERATOR_KEY=") + "\r\n")
+	shown := s.with("SEALPOST_SVIX_TOKEN_FILE="+key).onTerminal("", "import", "svix", "--from", s.api.URL, "--dry-run")
+	if !regexp.MustCompile(`^\[#{30}\] 1 of 1 applications\r +\rDRY RUN `).MatchString(shown) {
+		t.Errorf("the terminal got %q", shown)
 	}
 }
