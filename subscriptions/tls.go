@@ -34,7 +34,7 @@ type TLSChange struct {
 	Key         patch.Field[string] `json:"key" doc:"Its private key in PEM, not encrypted."`
 	CA          patch.Field[string] `json:"ca" doc:"Authorities in PEM, which replace the system's for this receiver."`
 	// ExpiresAt is here so that a reply can be sent back.
-	ExpiresAt patch.Field[time.Time] `json:"expires_at" doc:"Ignored."`
+	ExpiresAt patch.Field[time.Time] `json:"expires_at" readOnly:"true" doc:"Ignored."`
 }
 
 // applyTLS changes the certificates. A stored key does not follow the subscription to another server,

@@ -161,6 +161,14 @@ export abstract class Routes {
     return this.#transport.fetch({ method: "PUT", path: "/v1/tenants/{id}", id, body, proof: "id" }, options);
   }
 
+  /**
+   * Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
+   * Needs the scope `webhooks:write`.
+   */
+  tryTransform(body: api.TryTransformBody, options?: CallOptions): Promise<api.TransformResult> {
+    return this.#transport.fetch({ method: "POST", path: "/v1/transforms/try", body, proof: "method" }, options);
+  }
+
   /** List subscriptions. Needs the scope `webhooks:read`. */
   listWebhooks(options?: CallOptions): Pager<api.Subscription> {
     return new Pager(this.#transport, { method: "GET", path: "/v1/webhooks" }, options);
@@ -222,7 +230,7 @@ export abstract class Routes {
   }
 
   /** Replace a subscription's signing secret. Needs the scope `webhooks:write`. */
-  rotateWebhookSecret(id: string, body: api.RotateWebhookSecretBody = {}, options?: CallOptions): Promise<api.NewSecret> {
+  rotateWebhookSecret(id: string, body: api.RotateWebhookSecretBody = {}, options?: CallOptions): Promise<api.RotatedSecret> {
     return this.#transport.fetch({ method: "POST", path: "/v1/webhooks/{id}/rotate-secret", id, body, proof: "secret" }, options);
   }
 

@@ -104,7 +104,7 @@ export interface DeliveryDetail {
   /** When it is due. It waits longer while its webhook is paused, failing or at a limit. */
   next_attempt_at: string | null;
   created_at: string;
-  /** The body sent. */
+  /** The body sent last; of a batch, this delivery's element. */
   payload: string;
   /** Oldest first. */
   attempts: Attempt[];
@@ -345,6 +345,35 @@ export interface PutTenantBody {
   status?: TenantStatus | null | undefined;
 }
 
+export type SubscriptionFormat = "envelope" | "raw" | "cloudevents" | "slack" | "discord" | "teams";
+
+export interface TryTransformBody {
+  transform: string;
+  /** The event's name. */
+  event: string;
+  account?: string | null | undefined;
+  /** The event's data; {} if left out. */
+  data?: unknown;
+  /** The subscription's. The default is envelope. */
+  format?: SubscriptionFormat | null | undefined;
+  /** The subscription's. Nothing is sent to it. */
+  url?: string | null | undefined;
+}
+
+export type TransformResultMethod = "POST" | "PUT";
+
+export interface TransformResult {
+  method: TransformResultMethod;
+  url: string;
+  /** Those that the script has added. */
+  headers: Record<string, string>;
+  /** Empty if the script has cancelled the delivery. */
+  body: string;
+  cancel: boolean;
+  /** The first 100 lines of console.log. */
+  logs: string[];
+}
+
 export type SubscriptionStatus = "active" | "paused" | "disabled";
 
 export type SubscriptionHealth = "healthy" | "failing";
@@ -365,7 +394,41 @@ export interface Waiting {
   until: string | null;
 }
 
-export type SubscriptionFormat = "envelope" | "raw";
+export interface Batch {
+  max_events: number;
+  max_wait_ms: number;
+}
+
+export type SignatureScheme = "stripe" | "github" | "shopify" | "svix" | "ed25519";
+
+export interface Signature {
+  scheme: SignatureScheme;
+  /** Replaces the name of the scheme's header. svix takes none. */
+  header?: string;
+}
+
+export type OAuth2Style = "basic" | "form";
+
+export interface OAuth2 {
+  token_url: string;
+  client_id: string;
+  /** Masked. */
+  client_secret: string;
+  scopes: string[];
+  params: Record<string, string>;
+  style: OAuth2Style;
+}
+
+export interface TLS {
+  /** PEM, with its chain. */
+  certificate: string | null;
+  /** Masked. */
+  key: string | null;
+  /** PEM. Null means the system's authorities. */
+  ca: string | null;
+  /** When the certificate expires. */
+  expires_at: string | null;
+}
 
 export interface Retry {
   max_attempts: number;
@@ -379,7 +442,7 @@ export interface OldSecret {
 
 export interface Subscription {
   id: string;
-  /** Credentials are masked. */
+  /** Credentials are masked, and so is the path of a chat service's URL. */
   url: string;
   events: string[];
   description: string;
@@ -401,6 +464,14 @@ export interface Subscription {
   tags: string[] | null;
   filter: string | null;
   format: SubscriptionFormat;
+  transform: string | null;
+  batch: Batch | null;
+  /** Beside the two that every request has. */
+  signatures: Signature[];
+  /** What the ed25519 signature is verified with; null without that signature. */
+  public_key: string | null;
+  oauth2: OAuth2 | null;
+  tls: TLS | null;
   ordered: boolean;
   ordered_by_key: boolean;
   max_in_flight: number;
@@ -413,6 +484,24 @@ export interface Subscription {
   updated_at: string;
 }
 
+export interface BatchChange {
+  /** The most events in one request. The default is 100. */
+  max_events?: number | null | undefined;
+  /** How long an event may wait for others. The default is 1000. */
+  max_wait_ms?: number | null | undefined;
+}
+
+export interface OAuth2Change {
+  client_id?: string | null | undefined;
+  client_secret?: string | null | undefined;
+  /** More parameters of the token request, such as audience. They are not secret. */
+  params?: Record<string, string> | null | undefined;
+  scopes?: readonly string[] | null | undefined;
+  /** Where the id and the secret go: in Basic auth, or in the form. The default is basic. */
+  style?: OAuth2Style | null | undefined;
+  token_url?: string | null | undefined;
+}
+
 export interface RetryChange {
   /** The wait before the first retry, which then triples. The default is 5. */
   initial_seconds?: number | null | undefined;
@@ -422,6 +511,21 @@ export interface RetryChange {
   max_seconds?: number | null | undefined;
 }
 
+export interface SignatureInput {
+  scheme: SignatureScheme;
+  /** Replaces the name of the scheme's header. svix takes none. */
+  header?: string | null | undefined;
+}
+
+export interface TLSChange {
+  /** Authorities in PEM, which replace the system's for this receiver. */
+  ca?: string | null | undefined;
+  /** A client certificate in PEM, followed by its chain. */
+  certificate?: string | null | undefined;
+  /** Its private key in PEM, not encrypted. */
+  key?: string | null | undefined;
+}
+
 export interface CreateWebhookBody {
   /** Where to send. Credentials in it become Basic auth. */
   url: string;
@@ -429,16 +533,20 @@ export interface CreateWebhookBody {
   events: readonly string[];
   /** Only events of these accounts. */
   accounts?: readonly string[] | null | undefined;
+  /** Sends several events in one request, as a JSON array. */
+  batch?: BatchChange | null | undefined;
   description?: string | null | undefined;
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
-  /** The body: raw sends the event's data alone. The default is envelope. */
+  /** The body: raw sends the event's data alone, and the last three a chat message. The default is envelope. */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */
   headers?: Record<string, string> | null | undefined;
   /** The most requests at once. The default is 32. */
   max_in_flight?: number | null | undefined;
   metadata?: Record<string, string> | null | undefined;
+  /** Gets a bearer token by the client-credentials grant. */
+  oauth2?: OAuth2Change | null | undefined;
   /** One at a time, in publish order. A failing delivery holds back those after it. */
   ordered?: boolean | null | undefined;
   /**
@@ -451,17 +559,23 @@ export interface CreateWebhookBody {
   retry?: RetryChange | null | undefined;
   /** On create only; generated if left out. */
   secret?: string | null | undefined;
+  /** More signatures, beside the two that every request has. The server may have a default. */
+  signatures?: readonly SignatureInput[] | null | undefined;
   /** active, paused or disabled. */
   status?: SubscriptionStatus | null | undefined;
   /** Only events that have one of these tags. */
   tags?: readonly string[] | null | undefined;
   /** How long the receiver may take. The default is 15. */
   timeout_seconds?: number | null | undefined;
+  /** A client certificate, and authorities for the receiver's. */
+  tls?: TLSChange | null | undefined;
+  /** JavaScript that defines handler(webhook), up to 50 KiB. Changing it later needs webhook-secrets:read. */
+  transform?: string | null | undefined;
 }
 
 export interface CreatedSubscription {
   id: string;
-  /** Credentials are masked. */
+  /** Credentials are masked, and so is the path of a chat service's URL. */
   url: string;
   events: string[];
   description: string;
@@ -483,6 +597,14 @@ export interface CreatedSubscription {
   tags: string[] | null;
   filter: string | null;
   format: SubscriptionFormat;
+  transform: string | null;
+  batch: Batch | null;
+  /** Beside the two that every request has. */
+  signatures: Signature[];
+  /** What the ed25519 signature is verified with; null without that signature. */
+  public_key: string | null;
+  oauth2: OAuth2 | null;
+  tls: TLS | null;
   ordered: boolean;
   ordered_by_key: boolean;
   max_in_flight: number;
@@ -500,18 +622,22 @@ export interface CreatedSubscription {
 export interface UpdateWebhookBody {
   /** Only events of these accounts. */
   accounts?: readonly string[] | null | undefined;
+  /** Sends several events in one request, as a JSON array. */
+  batch?: BatchChange | null | undefined;
   description?: string | null | undefined;
   /** Names, invoice.* or *. */
   events?: readonly string[] | null | undefined;
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
-  /** The body: raw sends the event's data alone. The default is envelope. */
+  /** The body: raw sends the event's data alone, and the last three a chat message. The default is envelope. */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */
   headers?: Record<string, string> | null | undefined;
   /** The most requests at once. The default is 32. */
   max_in_flight?: number | null | undefined;
   metadata?: Record<string, string> | null | undefined;
+  /** Gets a bearer token by the client-credentials grant. */
+  oauth2?: OAuth2Change | null | undefined;
   /** One at a time, in publish order. A failing delivery holds back those after it. */
   ordered?: boolean | null | undefined;
   /**
@@ -524,12 +650,18 @@ export interface UpdateWebhookBody {
   retry?: RetryChange | null | undefined;
   /** On create only; generated if left out. */
   secret?: string | null | undefined;
+  /** More signatures, beside the two that every request has. The server may have a default. */
+  signatures?: readonly SignatureInput[] | null | undefined;
   /** active, paused or disabled. */
   status?: SubscriptionStatus | null | undefined;
   /** Only events that have one of these tags. */
   tags?: readonly string[] | null | undefined;
   /** How long the receiver may take. The default is 15. */
   timeout_seconds?: number | null | undefined;
+  /** A client certificate, and authorities for the receiver's. */
+  tls?: TLSChange | null | undefined;
+  /** JavaScript that defines handler(webhook), up to 50 KiB. Changing it later needs webhook-secrets:read. */
+  transform?: string | null | undefined;
   /** Where to send. Credentials in it become Basic auth. */
   url?: string | null | undefined;
 }
@@ -593,6 +725,12 @@ export interface RotateWebhookSecretBody {
   overlap_seconds?: number | null | undefined;
   /** Generated if left out. */
   secret?: string | null | undefined;
+}
+
+export interface RotatedSecret {
+  secret: string;
+  /** The new one, if the subscription has the ed25519 signature. */
+  public_key?: string;
 }
 
 export interface NewSecret {

@@ -152,6 +152,12 @@ class Routes(Transport):
         call = Call("PUT", "/v1/tenants/{id}", id=id, body=fields, proof="id")
         return cast(types.Tenant, self._fetch(call))
 
+    def try_transform(self, **fields: Unpack[types.TryTransformBody]) -> types.TransformResult:
+        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
+        Needs the scope `webhooks:write`."""
+        call = Call("POST", "/v1/transforms/try", body=fields, proof="method")
+        return cast(types.TransformResult, self._fetch(call))
+
     def list_webhooks(self) -> Pager[types.Subscription]:
         """List subscriptions. Needs the scope `webhooks:read`."""
         call = Call("GET", "/v1/webhooks")
@@ -202,10 +208,10 @@ class Routes(Transport):
         call = Call("POST", "/v1/webhooks/{id}/replay", id=id, body=fields, proof="since")
         return cast(types.Replay, self._fetch(call))
 
-    def rotate_webhook_secret(self, id: str, /, **fields: Unpack[types.RotateWebhookSecretBody]) -> types.NewSecret:
+    def rotate_webhook_secret(self, id: str, /, **fields: Unpack[types.RotateWebhookSecretBody]) -> types.RotatedSecret:
         """Replace a subscription's signing secret. Needs the scope `webhooks:write`."""
         call = Call("POST", "/v1/webhooks/{id}/rotate-secret", id=id, body=fields, proof="secret")
-        return cast(types.NewSecret, self._fetch(call))
+        return cast(types.RotatedSecret, self._fetch(call))
 
     def get_webhook_secret(self, id: str, /) -> types.NewSecret:
         """Get a subscription's signing secret. Needs the scope `webhook-secrets:read`."""
@@ -363,6 +369,12 @@ class AsyncRoutes(AsyncTransport):
         call = Call("PUT", "/v1/tenants/{id}", id=id, body=fields, proof="id")
         return cast(types.Tenant, await self._fetch(call))
 
+    async def try_transform(self, **fields: Unpack[types.TryTransformBody]) -> types.TransformResult:
+        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
+        Needs the scope `webhooks:write`."""
+        call = Call("POST", "/v1/transforms/try", body=fields, proof="method")
+        return cast(types.TransformResult, await self._fetch(call))
+
     def list_webhooks(self) -> AsyncPager[types.Subscription]:
         """List subscriptions. Needs the scope `webhooks:read`."""
         call = Call("GET", "/v1/webhooks")
@@ -413,10 +425,10 @@ class AsyncRoutes(AsyncTransport):
         call = Call("POST", "/v1/webhooks/{id}/replay", id=id, body=fields, proof="since")
         return cast(types.Replay, await self._fetch(call))
 
-    async def rotate_webhook_secret(self, id: str, /, **fields: Unpack[types.RotateWebhookSecretBody]) -> types.NewSecret:
+    async def rotate_webhook_secret(self, id: str, /, **fields: Unpack[types.RotateWebhookSecretBody]) -> types.RotatedSecret:
         """Replace a subscription's signing secret. Needs the scope `webhooks:write`."""
         call = Call("POST", "/v1/webhooks/{id}/rotate-secret", id=id, body=fields, proof="secret")
-        return cast(types.NewSecret, await self._fetch(call))
+        return cast(types.RotatedSecret, await self._fetch(call))
 
     async def get_webhook_secret(self, id: str, /) -> types.NewSecret:
         """Get a subscription's signing secret. Needs the scope `webhook-secrets:read`."""

@@ -117,7 +117,7 @@ class DeliveryDetail(TypedDict):
     """When it is due. It waits longer while its webhook is paused, failing or at a limit."""
     created_at: str
     payload: str
-    """The body sent."""
+    """The body sent last; of a batch, this delivery's element."""
     attempts: list[Attempt]
     """Oldest first."""
 
@@ -365,6 +365,37 @@ class PutTenantBody(TypedDict):
     """Suspending refuses its keys and holds its deliveries."""
 
 
+SubscriptionFormat = Literal["envelope", "raw", "cloudevents", "slack", "discord", "teams"]
+
+
+class TryTransformBody(TypedDict):
+    transform: str
+    event: str
+    """The event's name."""
+    account: NotRequired[str | None]
+    data: NotRequired[Any]
+    """The event's data; {} if left out."""
+    format: NotRequired[SubscriptionFormat | None]
+    """The subscription's. The default is envelope."""
+    url: NotRequired[str | None]
+    """The subscription's. Nothing is sent to it."""
+
+
+TransformResultMethod = Literal["POST", "PUT"]
+
+
+class TransformResult(TypedDict):
+    method: TransformResultMethod
+    url: str
+    headers: dict[str, str]
+    """Those that the script has added."""
+    body: str
+    """Empty if the script has cancelled the delivery."""
+    cancel: bool
+    logs: list[str]
+    """The first 100 lines of console.log."""
+
+
 SubscriptionStatus = Literal["active", "paused", "disabled"]
 
 
@@ -389,7 +420,42 @@ class Waiting(TypedDict):
     """When the next request can start; null if that does not depend on the time."""
 
 
-SubscriptionFormat = Literal["envelope", "raw"]
+class Batch(TypedDict):
+    max_events: int
+    max_wait_ms: int
+
+
+SignatureScheme = Literal["stripe", "github", "shopify", "svix", "ed25519"]
+
+
+class Signature(TypedDict):
+    scheme: SignatureScheme
+    header: NotRequired[str]
+    """Replaces the name of the scheme's header. svix takes none."""
+
+
+OAuth2Style = Literal["basic", "form"]
+
+
+class OAuth2(TypedDict):
+    token_url: str
+    client_id: str
+    client_secret: str
+    """Masked."""
+    scopes: list[str]
+    params: dict[str, str]
+    style: OAuth2Style
+
+
+class TLS(TypedDict):
+    certificate: str | None
+    """PEM, with its chain."""
+    key: str | None
+    """Masked."""
+    ca: str | None
+    """PEM. Null means the system's authorities."""
+    expires_at: str | None
+    """When the certificate expires."""
 
 
 class Retry(TypedDict):
@@ -405,7 +471,7 @@ class OldSecret(TypedDict):
 class Subscription(TypedDict):
     id: str
     url: str
-    """Credentials are masked."""
+    """Credentials are masked, and so is the path of a chat service's URL."""
     events: list[str]
     description: str
     metadata: dict[str, str]
@@ -424,6 +490,14 @@ class Subscription(TypedDict):
     """Null means events with any tags or none."""
     filter: str | None
     format: SubscriptionFormat
+    transform: str | None
+    batch: Batch | None
+    signatures: list[Signature]
+    """Beside the two that every request has."""
+    public_key: str | None
+    """What the ed25519 signature is verified with; null without that signature."""
+    oauth2: OAuth2 | None
+    tls: TLS | None
     ordered: bool
     ordered_by_key: bool
     max_in_flight: int
@@ -436,6 +510,24 @@ class Subscription(TypedDict):
     updated_at: str
 
 
+class BatchChange(TypedDict):
+    max_events: NotRequired[int | None]
+    """The most events in one request. The default is 100."""
+    max_wait_ms: NotRequired[int | None]
+    """How long an event may wait for others. The default is 1000."""
+
+
+class OAuth2Change(TypedDict):
+    client_id: NotRequired[str | None]
+    client_secret: NotRequired[str | None]
+    params: NotRequired[dict[str, str] | None]
+    """More parameters of the token request, such as audience. They are not secret."""
+    scopes: NotRequired[list[str] | None]
+    style: NotRequired[OAuth2Style | None]
+    """Where the id and the secret go: in Basic auth, or in the form. The default is basic."""
+    token_url: NotRequired[str | None]
+
+
 class RetryChange(TypedDict):
     initial_seconds: NotRequired[int | None]
     """The wait before the first retry, which then triples. The default is 5."""
@@ -445,6 +537,21 @@ class RetryChange(TypedDict):
     """The longest wait between retries. The default is 36000."""
 
 
+class SignatureInput(TypedDict):
+    scheme: SignatureScheme
+    header: NotRequired[str | None]
+    """Replaces the name of the scheme's header. svix takes none."""
+
+
+class TLSChange(TypedDict):
+    ca: NotRequired[str | None]
+    """Authorities in PEM, which replace the system's for this receiver."""
+    certificate: NotRequired[str | None]
+    """A client certificate in PEM, followed by its chain."""
+    key: NotRequired[str | None]
+    """Its private key in PEM, not encrypted."""
+
+
 class CreateWebhookBody(TypedDict):
     url: str
     """Where to send. Credentials in it become Basic auth."""
@@ -452,16 +559,20 @@ class CreateWebhookBody(TypedDict):
     """Names, invoice.* or *."""
     accounts: NotRequired[list[str] | None]
     """Only events of these accounts."""
+    batch: NotRequired[BatchChange | None]
+    """Sends several events in one request, as a JSON array."""
     description: NotRequired[str | None]
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone. The default is envelope."""
+    """The body: raw sends the event's data alone, and the last three a chat message. The default is envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
     """The most requests at once. The default is 32."""
     metadata: NotRequired[dict[str, str] | None]
+    oauth2: NotRequired[OAuth2Change | None]
+    """Gets a bearer token by the client-credentials grant."""
     ordered: NotRequired[bool | None]
     """One at a time, in publish order. A failing delivery holds back those after it."""
     ordered_by_key: NotRequired[bool | None]
@@ -472,18 +583,24 @@ class CreateWebhookBody(TypedDict):
     retry: NotRequired[RetryChange | None]
     secret: NotRequired[str | None]
     """On create only; generated if left out."""
+    signatures: NotRequired[list[SignatureInput] | None]
+    """More signatures, beside the two that every request has. The server may have a default."""
     status: NotRequired[SubscriptionStatus | None]
     """active, paused or disabled."""
     tags: NotRequired[list[str] | None]
     """Only events that have one of these tags."""
     timeout_seconds: NotRequired[int | None]
     """How long the receiver may take. The default is 15."""
+    tls: NotRequired[TLSChange | None]
+    """A client certificate, and authorities for the receiver's."""
+    transform: NotRequired[str | None]
+    """JavaScript that defines handler(webhook), up to 50 KiB. Changing it later needs webhook-secrets:read."""
 
 
 class CreatedSubscription(TypedDict):
     id: str
     url: str
-    """Credentials are masked."""
+    """Credentials are masked, and so is the path of a chat service's URL."""
     events: list[str]
     description: str
     metadata: dict[str, str]
@@ -502,6 +619,14 @@ class CreatedSubscription(TypedDict):
     """Null means events with any tags or none."""
     filter: str | None
     format: SubscriptionFormat
+    transform: str | None
+    batch: Batch | None
+    signatures: list[Signature]
+    """Beside the two that every request has."""
+    public_key: str | None
+    """What the ed25519 signature is verified with; null without that signature."""
+    oauth2: OAuth2 | None
+    tls: TLS | None
     ordered: bool
     ordered_by_key: bool
     max_in_flight: int
@@ -519,18 +644,22 @@ class CreatedSubscription(TypedDict):
 class UpdateWebhookBody(TypedDict):
     accounts: NotRequired[list[str] | None]
     """Only events of these accounts."""
+    batch: NotRequired[BatchChange | None]
+    """Sends several events in one request, as a JSON array."""
     description: NotRequired[str | None]
     events: NotRequired[list[str] | None]
     """Names, invoice.* or *."""
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone. The default is envelope."""
+    """The body: raw sends the event's data alone, and the last three a chat message. The default is envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
     """The most requests at once. The default is 32."""
     metadata: NotRequired[dict[str, str] | None]
+    oauth2: NotRequired[OAuth2Change | None]
+    """Gets a bearer token by the client-credentials grant."""
     ordered: NotRequired[bool | None]
     """One at a time, in publish order. A failing delivery holds back those after it."""
     ordered_by_key: NotRequired[bool | None]
@@ -541,12 +670,18 @@ class UpdateWebhookBody(TypedDict):
     retry: NotRequired[RetryChange | None]
     secret: NotRequired[str | None]
     """On create only; generated if left out."""
+    signatures: NotRequired[list[SignatureInput] | None]
+    """More signatures, beside the two that every request has. The server may have a default."""
     status: NotRequired[SubscriptionStatus | None]
     """active, paused or disabled."""
     tags: NotRequired[list[str] | None]
     """Only events that have one of these tags."""
     timeout_seconds: NotRequired[int | None]
     """How long the receiver may take. The default is 15."""
+    tls: NotRequired[TLSChange | None]
+    """A client certificate, and authorities for the receiver's."""
+    transform: NotRequired[str | None]
+    """JavaScript that defines handler(webhook), up to 50 KiB. Changing it later needs webhook-secrets:read."""
     url: NotRequired[str | None]
     """Where to send. Credentials in it become Basic auth."""
 
@@ -607,6 +742,12 @@ class RotateWebhookSecretBody(TypedDict):
     """How long the present secret goes on signing; 86400 by default. 0 retires all older secrets now."""
     secret: NotRequired[str | None]
     """Generated if left out."""
+
+
+class RotatedSecret(TypedDict):
+    secret: str
+    public_key: NotRequired[str]
+    """The new one, if the subscription has the ed25519 signature."""
 
 
 class NewSecret(TypedDict):

@@ -46,6 +46,18 @@ assert.deepEqual([changed.status, changed.filter, changed.old_secrets], ["paused
 assert.deepEqual(await all(client.listWebhooks()), [id]);
 await assert.rejects(client.updateWebhook(id, { max_in_flight: 0 }), { code: "INVALID_REQUEST", field: "max_in_flight" });
 
+const transform = "function handler(webhook) { webhook.payload = webhook.payload.data; return webhook }";
+assert.equal((await client.tryTransform({ transform, event: "a", data: [9007199254740993n] })).body, "[9007199254740993]");
+const shaped = await client.updateWebhook(id, {
+  transform,
+  format: "cloudevents",
+  signatures: [{ scheme: "ed25519" }],
+  oauth2: { token_url: RECEIVER, client_id: "a", client_secret: "client secret" },
+});
+assert.deepEqual([shaped.public_key.slice(0, 5), shaped.oauth2.client_secret], ["whpk_", "********"]);
+const batched = await client.updateWebhook(id, { ...shaped, transform: null, batch: { max_events: 5 } });
+assert.deepEqual([batched.batch.max_events, batched.public_key, batched.tls], [5, shaped.public_key, null]);
+
 // The stream starts from now, so the event is published once it has connected.
 const exact = `[\r\n${DATA}\n]`;
 const own = { event: "a", data: new RawJSON(exact), id: " é7 ", account: "eu", ordering_key: "k", tags: ["x", "y"] };

@@ -57,6 +57,16 @@ equal((changed["status"], changed["filter"], changed["old_secrets"]), ("paused",
 equal([one["id"] for one in client.list_webhooks()], [hook])
 equal(failure(InvalidRequestError, client.update_webhook, hook, max_in_flight=0).field, "max_in_flight")
 
+transform = "function handler(webhook) { webhook.payload = webhook.payload.data; return webhook }"
+equal(client.try_transform(transform=transform, event="a", data=[9007199254740993])["body"], "[9007199254740993]")
+oauth2 = {"token_url": os.environ["RECEIVER"], "client_id": "a", "client_secret": "client secret"}
+shaped = client.update_webhook(
+    hook, transform=transform, format="cloudevents", signatures=[{"scheme": "ed25519"}], oauth2=oauth2
+)
+equal((shaped["public_key"][:5], shaped["oauth2"]["client_secret"]), ("whpk_", "********"))
+batched = client.update_webhook(hook, **shaped | {"transform": None, "batch": {"max_events": 5}})
+equal((batched["batch"]["max_events"], batched["public_key"], batched["tls"]), (5, shaped["public_key"], None))
+
 # The stream starts from now, so the event is published once it has connected. The publisher is one without this
 # client, which sends only its own id.
 exact = f"[\r\n{os.environ['DATA']}\n]"
