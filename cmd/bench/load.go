@@ -145,9 +145,9 @@ type load struct {
 	tenants []tenant
 	clients int
 	// batch is the number of events in a request; at 1 they go to the route for single events.
-	batch   int
-	fields  string
-	padding []byte
+	batch         int
+	event, fields string
+	padding       []byte
 	// members, if set, returns more members of the event with a number, each followed by a comma.
 	members func(number int64) string
 	// published is the number of events handed out so far.
@@ -164,7 +164,7 @@ const (
 // newLoad makes events whose data has the given size and does not compress.
 func (b *bench) newLoad(url string, tenants []tenant, size int) *load {
 	padding := noise(size - len(`{"n":"","at":"","text":""}`) - 2*digits)
-	return &load{client: b.client, url: url, tenants: tenants, clients: b.Clients, batch: 1, padding: padding}
+	return &load{client: b.client, url: url, tenants: tenants, clients: b.Clients, batch: 1, event: "bench.event", padding: padding}
 }
 
 func noise(size int) (text []byte) {
@@ -181,8 +181,8 @@ func (l *load) appendEvent(body []byte) []byte {
 	if l.members != nil {
 		members = l.members(number)
 	}
-	body = fmt.Appendf(body, `{"event":"bench.event",%s"data":{"n":"%0*d","at":"%0*d",%s"text":"`,
-		members, digits, number, digits, time.Since(epoch).Nanoseconds(), l.fields)
+	body = fmt.Appendf(body, `{"event":"%s",%s"data":{"n":"%0*d","at":"%0*d",%s"text":"`,
+		l.event, members, digits, number, digits, time.Since(epoch).Nanoseconds(), l.fields)
 	return append(append(body, l.padding...), `"}}`...)
 }
 

@@ -26,29 +26,12 @@ const (
 		"properties":{"sku":{"type":"string"},"quantity":{"type":"integer"},"price":{"type":"number"}}}}}}`
 )
 
-// logicRates takes the kinds in turn, so that a drift of the machine touches them all.
 func (b *bench) logicRates(ctx context.Context) error {
 	heading("One subscription, with a filter or a schema that every event passes")
-	kinds := []struct{ name, filter, schema string }{
-		{name: "neither"}, {name: "two comparisons", filter: comparingFilter},
-		{name: "a loop over 12 items", filter: loopingFilter}, {name: "a schema", schema: orderSchema},
-	}
-	rates := make([][]float64, len(kinds))
-	for range b.Runs {
-		for i, kind := range kinds {
-			if err := b.withNode(ctx, 1, func(n *node) error {
-				got, _, err := n.measureRates(ctx, shape{tenants: 1, fanOut: 1, fields: order, filter: kind.filter, schema: kind.schema})
-				rates[i] = append(rates[i], got.delivered)
-				return err
-			}); err != nil {
-				return err
-			}
-		}
-	}
-	for i, kind := range kinds {
-		report(kind.name, "%s a second, %.0f%%", spread(rates[i]), 100*median(rates[i])/median(rates[0]))
-	}
-	return nil
+	return b.compare(ctx, []namedShape{
+		{"neither", shape{fields: order}}, {"two comparisons", shape{fields: order, filter: comparingFilter}},
+		{"a loop over 12 items", shape{fields: order, filter: loopingFilter}}, {"a schema", shape{fields: order, schema: orderSchema}},
+	})
 }
 
 // setLogic gives the tenant's subscription a filter, or an event type a schema, unless they are "".

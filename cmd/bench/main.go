@@ -25,7 +25,7 @@ import (
 )
 
 type options struct {
-	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,outage,growth,search,logic,sql,sql-cost,idle,hanging,hanging-large,filter,hostile,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
+	Measures []string `arg:"" optional:"" enum:"all,one,ten,tenants,batch,latency,verify,round-trips,ordered,keyed,takeover,burst,outage,growth,search,logic,transform,batched,sql,sql-cost,idle,hanging,hanging-large,hanging-composed,filter,hostile,scripts,overload,soak" help:"Any of ${enum}; by default those before round-trips."`
 
 	Runs       int  `default:"3" help:"Runs to take a median of."`
 	Deliveries int  `default:"100000" help:"Deliveries in a throughput run."`
@@ -49,7 +49,7 @@ type options struct {
 	Hanging        int           `default:"1000" help:"hanging: receivers that never answer."`
 	Backlog        int           `default:"100000" help:"hanging: events waiting for one of them."`
 	LargeBacklog   int           `default:"500" help:"hanging-large: 1 MiB events waiting for one of them."`
-	HostileTenants int           `default:"2" help:"hostile: tenants at once."`
+	HostileTenants int           `default:"2" help:"hostile, scripts: tenants at once."`
 	Generated      int           `default:"100" help:"hostile: generated cases, beside the known ones."`
 	Seed           uint64        `default:"1" help:"hostile: the seed of those."`
 	FloodClients   int           `default:"500" help:"overload: how many clients."`
@@ -100,13 +100,17 @@ var measures = []struct {
 	{"growth", false, (*bench).growth},
 	{"search", false, (*bench).search},
 	{"logic", false, (*bench).logicRates},
+	{"transform", false, (*bench).transformRates},
+	{"batched", false, (*bench).batchedRates},
 	{"sql", false, (*bench).sqlLatency},
 	{"sql-cost", false, (*bench).sqlCost},
 	{"idle", false, (*bench).idle},
 	{"hanging", false, (*bench).hangingSmall},
 	{"hanging-large", false, (*bench).hangingLarge},
+	{"hanging-composed", false, (*bench).hangingComposed},
 	{"filter", false, (*bench).costlyFilter},
 	{"hostile", false, (*bench).hostileLogic},
+	{"scripts", false, (*bench).scripts},
 	{"overload", false, (*bench).overload},
 	{"soak", false, (*bench).soak},
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,6 +19,8 @@ type receiver struct {
 	url    string
 	fanOut int
 	server *http.Server
+	// answer is how many nanoseconds it takes over a request.
+	answer atomic.Int64
 
 	mu       sync.Mutex
 	seen     []uint64 // a bit for each event and subscription
@@ -88,14 +91,34 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		w.WriteHeader(http.StatusInternalServerError)
 		return
 	}
-	number, sent, ok := readEvent(req)
+	if answer := r.answer.Load(); answer > 0 {
+		time.Sleep(time.Duration(answer))
+	}
 	subscription, err := strconv.Atoi(req.URL.Path[1:])
-	if !ok || err != nil {
+	if err != nil || !readEvents(req, func(number int64, sent time.Duration) { r.count(int(number)*r.fanOut+subscription, sent) }) {
 		w.WriteHeader(http.StatusBadRequest)
 		return
 	}
-	r.count(int(number)*r.fanOut+subscription, sent)
 	w.WriteHeader(http.StatusNoContent)
+}
+
+// readEvents is readEvent for a request that may be a batch.
+func readEvents(req *http.Request, each func(number int64, sent time.Duration)) bool {
+	if req.Header["X-Ariftly-Batch"] == nil {
+		number, sent, ok := readEvent(req)
+		if ok {
+			each(number, sent)
+		}
+		return ok
+	}
+	body, err := io.ReadAll(req.Body)
+	if err != nil || req.Header["Webhook-Signature"] == nil {
+		return false
+	}
+	for _, data := range bytes.Split(body, []byte(`"data":`))[1:] {
+		each(numberAfter(data, `"n":"`), time.Duration(numberAfter(data, `"at":"`)))
+	}
+	return true
 }
 
 // readEvent reads a signed delivery to its end. Sent is when its event was published, from the epoch.

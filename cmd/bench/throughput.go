@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -13,6 +14,38 @@ type shape struct {
 	batched         bool
 	// fields are more members of each event's data, and filter and schema are applied to it.
 	fields, filter, schema string
+	// settings are the subscriptions', and answer is how long the receiver takes.
+	settings object
+	answer   time.Duration
+	// deliveries replaces the option of that name, unless it is 0.
+	deliveries int
+}
+
+type namedShape struct {
+	name string
+	shape
+}
+
+// compare reports the rate of one subscription in each shape, as a share of the first. It takes them in
+// turn, so that a drift of the machine touches them all.
+func (b *bench) compare(ctx context.Context, shapes []namedShape) error {
+	rates := make([][]float64, len(shapes))
+	for range b.Runs {
+		for i, s := range shapes {
+			s.tenants, s.fanOut = 1, 1
+			if err := b.withNode(ctx, 1, func(n *node) error {
+				got, _, err := n.measureRates(ctx, s.shape)
+				rates[i] = append(rates[i], got.delivered)
+				return err
+			}); err != nil {
+				return err
+			}
+		}
+	}
+	for i, s := range shapes {
+		report(s.name, "%s a second, %.0f%%", spread(rates[i]), 100*median(rates[i])/median(rates[0]))
+	}
+	return nil
 }
 
 func (b *bench) oneSubscription(ctx context.Context) error {
@@ -112,7 +145,7 @@ func timeEvents(ctx context.Context, l *load, r *receiver, events int, batched b
 
 // events returns the sizes of a run and of its warm-up, which reaches every tenant.
 func (b *bench) events(s shape) (measured, warmUp int) {
-	measured = max(1, b.Deliveries/s.fanOut)
+	measured = max(1, cmp.Or(s.deliveries, b.Deliveries)/s.fanOut)
 	return measured, max(s.tenants, measured/20)
 }
 
@@ -123,7 +156,8 @@ type cost struct {
 }
 
 func (n *node) measureRates(ctx context.Context, s shape) (got rates, used cost, err error) {
-	tenants, err := n.addTenants(ctx, s.tenants, n.receiver.urls())
+	n.receiver.answer.Store(int64(s.answer))
+	tenants, err := n.addTenantsWith(ctx, s.tenants, func(int) []string { return n.receiver.urls() }, s.settings)
 	if err != nil {
 		return got, used, err
 	}

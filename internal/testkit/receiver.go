@@ -21,10 +21,10 @@ var Loopback = []string{"127.0.0.0/8", "::1/128"}
 // Request is one request that a Receiver got in full.
 type Request struct {
 	// URI is the path and query as they were sent.
-	URI    string
-	Header http.Header
-	Body   []byte
-	At     time.Time
+	Method, URI string
+	Header      http.Header
+	Body        []byte
+	At          time.Time
 }
 
 // EventID returns the webhook-id header.
@@ -67,7 +67,7 @@ func (r *Receiver) serve(w http.ResponseWriter, req *http.Request) {
 	}
 	req.Body = io.NopCloser(bytes.NewReader(body))
 	r.mu.Lock()
-	r.requests = append(r.requests, Request{URI: req.RequestURI, Header: req.Header, Body: body, At: time.Now()})
+	r.requests = append(r.requests, Request{Method: req.Method, URI: req.RequestURI, Header: req.Header, Body: body, At: time.Now()})
 	r.active++
 	r.peak = max(r.peak, r.active)
 	answer := r.answer

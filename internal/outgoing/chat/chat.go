@@ -86,7 +86,7 @@ func (s *Service) Address(raw string) string {
 	return path + "?" + strings.Join(append(others, "wait=true"), "&")
 }
 
-// Body returns the request's body. It is under 20 KiB whatever the event holds.
+// Body returns the request's body. It is under 24 KiB whatever the event holds.
 func (s *Service) Body(e Event) []byte {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)

@@ -16,10 +16,10 @@ import (
 // Request is what a receiver got.
 type Request struct {
 	// URI is the path and query as they were sent.
-	URI    string
-	Header http.Header
-	Body   []byte
-	At     time.Time
+	Method, URI string
+	Header      http.Header
+	Body        []byte
+	At          time.Time
 }
 
 // Resent compares a release's attempt at a delivery with the next attempt at the same delivery,

@@ -150,3 +150,20 @@ func (c *cluster) checkReads(t *testing.T, oldAPI testkit.API, newNode string) {
 	}
 	report(t, readAgain(t, newNode, readings))
 }
+
+// A node of data format 1 would send the event as it is, where a script may be there to take something out.
+func TestAnOldNodeNeitherSendsToNorEditsASubscriptionWithNewSettings(t *testing.T) {
+	t.Parallel()
+	database, receiver := pgtest.URL(t), testkit.NewReceiver(t, nil)
+	key := current.run(t, database, "bootstrap")
+	api := testkit.API{Key: key, URL: current.serve(t, database, "--role=api").URL}.NewTenant(t, "acme")
+	path := "/v1/webhooks/" + api.Subscribe(t, receiver.URL, object{"transform": "const handler = () => ({payload: 'redacted'})"}).Text("id")
+	old := released[0].serve(t, database)
+	api.Publish(t, "a", `"private"`)
+	old.WaitFor(t, old.Log, "stored secrets cannot be read")
+	api.At(old.URL).Want(t, 200, "GET", path, nil)
+	api.At(old.URL).Want(t, 500, "PATCH", path, object{"description": "a"})
+
+	current.serve(t, database, "--role=worker")
+	testkit.Equal(t, "what arrived first", string(receiver.Wait(t, 1)[0].Body), `"redacted"`)
+}

@@ -59,8 +59,21 @@ func (r *Rig) Receiver(answer http.HandlerFunc, fields string) (*testkit.Receive
 
 func (r *Rig) Change(sub subscriptions.Subscription, fields string) {
 	r.T.Helper()
-	_, err := r.Subs.Update(r.Ctx, r.Space, sub.ID, ChangeOf(fields))
+	change := ChangeOf(fields)
+	change.MaySign = true
+	_, err := r.Subs.Update(r.Ctx, r.Space, sub.ID, change)
 	r.OK(err)
+}
+
+// Fields returns an object's members, as Subscribe and Change take them.
+func Fields(object testkit.Object) string {
+	text := testkit.Must(json.Marshal(object))
+	return string(text[1 : len(text)-1])
+}
+
+// Script returns the member transform, for statements that work on the webhook w.
+func Script(statements string) string {
+	return Fields(testkit.Object{"transform": "function handler(w) {\n" + statements + "\nreturn w }"})
 }
 
 func ChangeOf(fields string) (change subscriptions.Change) {
