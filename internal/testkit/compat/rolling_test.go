@@ -164,6 +164,7 @@ func TestAnOldNodeNeitherSendsToNorEditsASubscriptionWithNewSettings(t *testing.
 	api.At(old.URL).Want(t, 200, "GET", path, nil)
 	api.At(old.URL).Want(t, 500, "PATCH", path, object{"description": "a"})
 
+	old.Stop(t)
 	current.serve(t, database, "--role=worker")
 	testkit.Equal(t, "what arrived first", string(receiver.Wait(t, 1)[0].Body), `"redacted"`)
 }
