@@ -1,14 +1,16 @@
 package console
 
 import (
+	"context"
 	"fmt"
-	"net/url"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outgoing"
 	"github.com/sealpost/sealpost/signing"
 	"github.com/sealpost/sealpost/subscriptions"
@@ -25,6 +27,8 @@ type curlCommands struct {
 	Variables []string
 	// File is where the commands expect a payload that is too large to include.
 	File string
+	// Notes explain variables, and say where the commands differ from the real request.
+	Notes []string
 }
 
 // signingScript sets what the signed command's headers need. %s is a command that prints the body.
@@ -39,59 +43,108 @@ v1=$({ printf %%s "%[2]s.$now."; %[1]s; } |
   openssl dgst -sha256 -mac HMAC -macopt "hexkey:$key" -binary | openssl base64 -A)
 `
 
-// newCurlCommands takes a nil subscription if that has been deleted.
-func newCurlCommands(d delivery.Detail, sub *subscriptions.Subscription, cfg Config) (c curlCommands) {
-	args, signatures := c.headers(d, sub, cfg)
-	signed := slices.Concat(args, signatures)
+// shellSchemes has the value of each further signature that a shell can make, and any line that
+// signingScript needs for it.
+var shellSchemes = map[string]struct{ value, script string }{
+	outgoing.GitHub: {value: "sha256=$hex"},
+	outgoing.Svix:   {value: "v1,$v1"},
+	outgoing.Stripe: {"t=$now,v1=$stripe",
+		`stripe=$({ printf %%s "$now."; %[1]s; } | openssl dgst -sha256 -hmac "$secret" | sed 's/.* //')` + "\n"},
+	outgoing.Shopify: {"$shopify", `shopify=$(%[1]s | openssl dgst -sha256 -hmac "$secret" -binary | openssl base64 -A)` + "\n"},
+}
 
-	var setBody, printBody, plainData, signedData string
-	if len(d.Payload) <= maxInline {
-		plainData = shellQuote(d.Payload) // JSON never starts with the @ that would name a file
+// newCurlCommands takes a subscription without an ID if that has been deleted.
+func newCurlCommands(ctx context.Context, d delivery.Detail, last loggedRequest, sub subscriptions.Subscription, cfg Config) (c curlCommands) {
+	batch := last.Batch > 0 || last.headers == nil && sub.Batch != nil
+	id, _ := ids.ParseEvent(d.EventID)
+	part := outgoing.Part{Event: outgoing.Event{ID: id, Name: d.Event, Format: outgoing.Raw}, Number: max(d.AttemptCount, 1), Data: []byte(d.Payload)}
+	request, _ := (&outgoing.Composer{Batch: batch}).Compose(ctx, 0, []outgoing.Part{part}) // only a transform can fail
+	request.Message.DeliveryID = d.ID
+
+	args := slices.Concat(c.destination(sub, last), c.authentication(sub))
+	headers, signatures, script := c.headers(request.Message, last, sub, cfg)
+	args = append(args, headers...)
+
+	var setBody, printBody, pipe, plainData, signedData string
+	if len(request.Body) <= maxInline {
+		plainData = shellQuote(string(request.Body)) // JSON never starts with the @ that would name a file
 	}
 	// Each escape costs the shell a process, so a payload with thousands of them is read from the file too.
 	if plainData == "" || len(plainData) > 2*maxInline {
 		c.File = d.ID + ".json"
-		printBody, plainData, signedData = "cat "+c.File, "@"+c.File, "@"+c.File
+		if printBody, plainData = "cat "+c.File, "@"+c.File; batch {
+			printBody, plainData = "{ printf '['; "+printBody+"; printf ']'; }", "@-"
+			pipe = printBody + " |\n"
+		}
+		signedData = plainData
 	} else {
 		setBody, printBody, signedData = "body="+plainData+"\n", `printf %s "$body"`, `"$body"`
 	}
 	command := func(args []string, data string) string {
-		return strings.Join(args, " \\\n  ") + " \\\n  --data-binary " + data
+		return pipe + strings.Join(args, " \\\n  ") + " \\\n  --data-binary " + data
 	}
 	c.Plain = command(args, plainData)
 	// The brackets keep the variables out of the visitor's shell, and a missing secret from ending it.
-	c.Signed = "(\n" + setBody + fmt.Sprintf(signingScript, printBody, d.EventID) + command(signed, signedData) + "\n)"
+	c.Signed = "(\n" + setBody + fmt.Sprintf(script, printBody, request.Message.EventID) + command(slices.Concat(args, signatures), signedData) + "\n)"
+
+	c.note(last.Batch > 1, "The commands send this event as a batch of one, which has a webhook-id of its own. The real request also held "+
+		plural(last.Batch-1, "other event")+".")
+	c.note(sub.Transform != nil && !last.Composed, "The commands do not run the transform: they send the payload as the script gets it.")
+	c.note(sub.Transform != nil && last.Composed && last.headers == nil,
+		"No request was recorded, so the commands lack any method, path or header that the transform sets.")
+	c.note(sub.PublicKey != nil, "The signed command lacks the Ed25519 signature, because its private key never leaves the server.")
 	return c
 }
 
-// headers returns the start of the command, and the arguments that sign it. They are the headers of
-// a real request, with what depends on a secret left to the shell.
-func (c *curlCommands) headers(d delivery.Detail, sub *subscriptions.Subscription, cfg Config) (args, signatures []string) {
-	args = c.destination(sub)
+func (c *curlCommands) note(applies bool, text string) {
+	if applies {
+		c.Notes = append(c.Notes, text)
+	}
+}
+
+// headers returns the arguments for the headers of a real request, with what depends on a secret left to the
+// shell. Those that sign it come apart, with the script that they need.
+func (c *curlCommands) headers(m outgoing.Message, last loggedRequest, sub subscriptions.Subscription, cfg Config) (args, signatures []string, script string) {
 	target := outgoing.Target{
 		Brand: cfg.Brand, Product: cfg.Product, Version: cfg.Version, Secrets: []outgoing.Secret{{Secret: signing.GenerateSecret()}},
+		Headers: sub.Headers, ContentType: outgoing.ContentType(sub.Format, m.Batch > 0), // the headers' values are masks
 	}
-	if sub != nil {
-		target.Headers = sub.Headers // their values are masks
+	script = signingScript
+	inShell := map[string]string{outgoing.TimestampHeader: "$now", outgoing.StandardSignatureHeader: "v1,$v1"}
+	for _, s := range sub.Signatures {
+		made, possible := shellSchemes[s.Scheme]
+		if !possible {
+			continue
+		}
+		target.Signatures = append(target.Signatures, outgoing.Signature(s))
+		if inShell[outgoing.Signature(s).Headers()[0]] = made.value; s.Scheme == outgoing.Svix {
+			inShell["svix-id"], inShell["svix-timestamp"] = m.EventID, "$now"
+		}
+		if !strings.Contains(script, made.script) {
+			script += made.script
+		}
 	}
 	writer, _ := outgoing.NewWriter(target) // saving the subscription has checked its headers
-	inShell := map[string][2]string{
-		writer.BodySignatureHeader():     {"sha256=", "$hex"},
-		outgoing.TimestampHeader:         {"", "$now"},
-		outgoing.StandardSignatureHeader: {"v1,", "$v1"},
+	inShell[writer.BodySignatureHeader()] = "sha256=$hex"
+
+	// The log has what a transform set. Without one, a masked header there is one that has since been removed.
+	m.Edits = &outgoing.Edits{}
+	for _, name := range slices.Sorted(maps.Keys(last.headers)) {
+		if value := last.headers[name]; !cfg.Subscriptions.TakesHeader(sub, name) && (value != subscriptions.Mask || sub.Transform != nil) {
+			m.Edits.Headers = append(m.Edits.Headers, [2]string{name, value})
+		}
 	}
-	message := outgoing.Message{EventID: d.EventID, DeliveryID: d.ID, Event: d.Event, Number: max(d.AttemptCount, 1)}
-	for name, value := range writer.Headers(message, nil, time.Now()) {
+	for name, value := range writer.Headers(m, nil, time.Now()) {
 		switch signature, signs := inShell[name]; {
 		case signs:
-			signatures = append(signatures, "-H "+shellQuote(name+": "+signature[0])+`"`+signature[1]+`"`)
-		case target.Headers[name] != "":
+			signatures = append(signatures, "-H "+shellQuote(name+": ")+`"`+signature+`"`)
+		case value == subscriptions.Mask:
 			args = append(args, "-H "+shellQuote(name+": ")+c.variable("HEADER_"+notInVariable.ReplaceAllString(strings.ToUpper(name), "_")))
-		case name != "Accept": // curl sends the same
+		case name != "Accept" || value != "*/*": // curl sends that too
 			args = append(args, "-H "+shellQuote(name+": "+value))
 		}
 	}
-	return args, signatures
+	return args, signatures, script
 }
 
 // variable adds one that the visitor must set, and returns the shell's word for it.
@@ -104,24 +157,3 @@ func (c *curlCommands) variable(name string) string {
 }
 
 var notInVariable = regexp.MustCompile(`[^A-Z0-9]`)
-
-// destination starts the command with the subscription's URL and the credentials in it.
-func (c *curlCommands) destination(sub *subscriptions.Subscription) []string {
-	if sub == nil {
-		return []string{"curl -i " + c.variable("WEBHOOK_URL")}
-	}
-	address, command := sub.URL, "curl -i "
-	var args []string
-	if u, err := url.Parse(address); err == nil && u.User != nil {
-		u.User = nil
-		address = u.String()
-		args = append(args, "-u "+c.variable("WEBHOOK_USER")+":"+c.variable("WEBHOOK_PASSWORD"))
-	}
-	if strings.ContainsAny(address, "[]{}") {
-		command += "--globoff "
-	}
-	if strings.Contains(address, "/.") {
-		command += "--path-as-is "
-	}
-	return slices.Insert(args, 0, command+shellQuote(strings.ReplaceAll(address, " ", "%20")))
-}

@@ -20,6 +20,7 @@ type deliveryDetail struct {
 	// Attempts are newest first, and Earlier is how many they leave out.
 	Attempts []delivery.Attempt
 	Earlier  int
+	Sent     loggedRequest
 	Payload  jsonView
 	Curl     curlCommands
 }
@@ -30,6 +31,14 @@ func (d deliveryDetail) Last() *delivery.Attempt {
 		return nil
 	}
 	return &d.Attempts[0]
+}
+
+// Code returns that of the newest attempt's error, or "".
+func (d deliveryDetail) Code() string {
+	if d.Last() == nil || d.Last().Error == nil {
+		return ""
+	}
+	return d.Last().Error.Code
 }
 
 // Example reports whether it is an example from the catalogue, which cannot be retried.
@@ -60,17 +69,17 @@ func (req *request) deliveryPage() error {
 		return err
 	}
 	detail := deliveryDetail{deliveryRow: deliveryRow{Row: rows[0]}, Earlier: max(len(d.Attempts)-maxAttempts, 0)}
-	detail.Attempts = d.Attempts[detail.Earlier:]
+	detail.Sent, detail.Attempts = lastRequest(d.Attempts, req.Brand), d.Attempts[detail.Earlier:]
 	slices.Reverse(detail.Attempts)
 
-	var sub *subscriptions.Subscription
-	if found, err := req.Subscriptions.Get(req.ctx, req.space, d.WebhookID); err == nil {
-		sub, detail.To = &found, &subscriptionRow{Subscription: found}
+	sub, err := req.Subscriptions.Get(req.ctx, req.space, d.WebhookID)
+	if err == nil {
+		detail.To = &subscriptionRow{Subscription: sub}
 	} else if !fault.Is(err, fault.NotFound) {
 		return err
 	}
 	if !req.refreshing() {
-		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(d, sub, req.Config)
+		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(req.ctx, d, detail.Sent, sub, req.Config)
 	}
 	return req.render("delivery", d.Event, detail)
 }

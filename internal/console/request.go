@@ -176,9 +176,11 @@ func (req *request) refused(err error) (bool, error) {
 // act checks the form's own faults with [form.err] before it changes anything.
 func (req *request) submit(act, show func() error) error {
 	if req.posted() {
+		req.restoreSecrets()
 		if refused, err := req.refused(act()); err != nil || !refused {
 			return err
 		}
+		req.hideSecrets()
 	}
 	return show()
 }

@@ -42,6 +42,8 @@ var routes = []route{
 	{pattern: "GET /subscriptions/{id}", scope: access.WebhooksRead, serve: (*request).subscriptionPage},
 	{pattern: "GET /subscriptions/{id}/edit", scope: access.WebhooksWrite, serve: (*request).editSubscription},
 	{pattern: "POST /subscriptions/{id}/edit", scope: access.WebhooksWrite, serve: (*request).editSubscription},
+	{pattern: "GET /subscriptions/{id}/transform", scope: access.WebhooksWrite, serve: (*request).editTransform},
+	{pattern: "POST /subscriptions/{id}/transform", scope: access.WebhooksWrite, serve: (*request).editTransform},
 	{pattern: "GET /subscriptions/{id}/rotate", scope: access.WebhooksWrite, serve: (*request).rotateSecret},
 	{pattern: "POST /subscriptions/{id}/rotate", scope: access.WebhooksWrite, serve: (*request).rotateSecret},
 	{pattern: "GET /subscriptions/{id}/replay", scope: access.WebhooksWrite, serve: (*request).replay},

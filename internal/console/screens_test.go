@@ -165,6 +165,29 @@ func TestEveryPageFitsADeskAndAPhone(t *testing.T) {
 	b.lookAtTheRest(s)
 }
 
+func TestEveryPageOfASubscriptionWithAllRequestSettingsFits(t *testing.T) {
+	b, s := newTab(t), newSite(t)
+	receiver := newGuardedReceiver(t)
+	id := s.api.Subscribe(t, receiver.url+"/in", receiver.settings()).Text("id")
+	sent := s.finished(s.api.Publish(t, "invoice.paid", `{"id":9007199254740993,"total":10.50}`))
+	failed := s.finished(s.api.Publish(t, "invoice.paid", `{"fail":true}`))
+	b.enter(s.link("webhooks:write", "webhook-secrets:read"))
+	for name, path := range map[string]string{"": "/subscriptions/" + id, "-edit": "/subscriptions/" + id + "/edit", "-delivery": "/deliveries/" + sent} {
+		b.open(s.URL + "/console" + path)
+		b.until(`document.querySelectorAll("details.fold").forEach((fold) => (fold.open = true)) ?? true`)
+		b.look("full" + name)
+	}
+	b.open(s.URL + "/console/subscriptions/" + id + "/rotate")
+	b.activate("main .primary")
+	b.look("full-rotated")
+	for name, sample := range map[string]string{"result": sent, "fault": failed} {
+		b.open(s.URL + "/console/subscriptions/" + id + "/transform?sample=" + sample)
+		b.keys("#try", "\r")
+		b.see("#result", "Result")
+		b.look("transform-" + name)
+	}
+}
+
 func TestLongTextBreaksNoPage(t *testing.T) {
 	b, s, long := newTab(t), newSite(t, sendsNothing), strings.Repeat("W", 200)
 	s.Operator.Want(t, http.StatusOK, "PUT", "/v1/tenants/acme", object{"name": long})

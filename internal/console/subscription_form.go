@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sealpost/sealpost/internal/access"
 	"github.com/sealpost/sealpost/internal/catalogue"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
@@ -64,7 +65,7 @@ func eventsDigest(patterns []string) string {
 // subscriptionValues fills the form. Patterns that the picker offers no box for go into the text field.
 func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url.Values {
 	values := url.Values{}
-	seen := []string{eventsDigest(sub.Events)}
+	seen := []string{eventsDigest(sub.Events), signaturesDigest(sub.Signatures)}
 	fill := func(name, value string) {
 		values.Set(name, value)
 		seen = append(seen, digest(name, value))
@@ -75,7 +76,13 @@ func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url
 	for _, s := range simpleSettings {
 		fill(s.Name, s.Text(&sub))
 	}
+	for name, value := range requestValues(sub) {
+		fill(name, value)
+	}
+	boxes, lines := signatureValues(sub.Signatures)
+	values["signatures"], values["signature_headers"] = boxes, []string{strings.Join(lines, "\n")}
 	if sub.ID != "" {
+		slices.Sort(seen)
 		values.Set(seenField, strings.Join(seen, " "))
 	}
 	var others []string
@@ -90,18 +97,27 @@ func subscriptionValues(sub subscriptions.Subscription, picker []eventGroup) url
 	return values
 }
 
+// saw reports whether the digest is that of a field as the form first showed it.
+func (f *form) saw(digest string) bool {
+	return slices.Contains(strings.Fields(f.text(seenField)), digest)
+}
+
+func (f *form) changed(name string) bool { return !f.saw(digest(name, f.exact(name))) }
+
 // change reads the fields that the visitor changed.
 func (f *form) change() subscriptions.Change {
 	c := subscriptions.Change{Secret: f.secret()}
-	seen := strings.Fields(f.text(seenField))
-	changed := func(name string) bool { return !slices.Contains(seen, digest(name, f.exact(name))) }
+	if f.values.Has("transform") { // only the form of a new subscription has it
+		c.Transform = patch.Set(f.exact("transform"))
+	}
+	f.readRequest(&c)
 	for _, s := range otherSettings {
-		if changed(s.name) {
+		if f.changed(s.name) {
 			s.read(f, s.name, &c)
 		}
 	}
 	for _, s := range simpleSettings {
-		if !changed(s.Name) {
+		if !f.changed(s.Name) {
 			continue
 		}
 		if wrong := s.Read(&c, f.text(s.Name)); wrong != nil {
@@ -116,7 +132,7 @@ func (f *form) change() subscriptions.Change {
 	}
 	if events == nil {
 		f.refuse(fault.Invalid("events", "choose at least one event, or type its name"))
-	} else if !slices.Contains(seen, eventsDigest(events)) {
+	} else if !f.saw(eventsDigest(events)) {
 		c.Events = patch.Set(events)
 	}
 	return c
@@ -180,7 +196,9 @@ func offers(picker []eventGroup, pattern string) bool {
 
 type subscriptionForm struct {
 	subscriptionRow
-	Picker []eventGroup
+	Picker  []eventGroup
+	Formats []choice
+	Schemes []signingScheme
 }
 
 func (req *request) subscriptionForm(title string, sub subscriptions.Subscription, save func(subscriptions.Change) error) error {
@@ -194,15 +212,16 @@ func (req *request) subscriptionForm(title string, sub subscriptions.Subscriptio
 		if err := req.form.err(); err != nil {
 			return err
 		}
-		return save(change)
+		change.MaySign = req.caller.Can(access.WebhookSecretsRead)
+		return placeSignatureFault(save(change), change.Signatures.Apply(sub.Signatures, nil))
 	}, func() error {
-		return req.render("subscription-form", title, subscriptionForm{subscriptionRow{Subscription: sub}, picker})
+		return req.render("subscription-form", title, subscriptionForm{subscriptionRow{Subscription: sub}, picker, formats, signingSchemes})
 	})
 }
 
 func (req *request) newSubscription() error {
 	blank := subscriptions.Defaults()
-	blank.Accounts = req.space.Accounts
+	blank.Accounts, blank.Signatures = req.space.Accounts, req.Subscriptions.DefaultSignatures()
 	return req.subscriptionForm("New subscription", blank, func(change subscriptions.Change) error {
 		sub, err := req.Subscriptions.Create(req.ctx, req.space, change)
 		if err != nil {

@@ -127,7 +127,11 @@ func (req *request) rotateSecret() error {
 		if err != nil {
 			return err
 		}
-		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: "Secret rotated.", Secret: secret})
+		text := "Secret rotated."
+		if sub.PublicKey != nil {
+			text = "Secret and key pair rotated."
+		}
+		return req.redirectWith(subscriptionPath(sub.ID), flash{Text: text, Secret: secret})
 	})
 }
 
@@ -173,7 +177,6 @@ func (req *request) sendTest() error {
 
 type examplePage struct {
 	subscriptionRow
-	// Types has those that the subscription takes first.
 	Types []choice
 }
 
@@ -193,14 +196,19 @@ func (req *request) sendExample() error {
 		if err != nil {
 			return err
 		}
-		var taken, others []choice
-		for _, name := range names.WithExample {
-			if slices.ContainsFunc(sub.Events, func(pattern string) bool { return eventname.Matches(pattern, name) }) {
-				taken = append(taken, choice{name, name})
-			} else {
-				others = append(others, choice{name, name + " (not subscribed)"})
-			}
-		}
-		return req.render("example", "Send an example", examplePage{sub, append(taken, others...)})
+		return req.render("example", "Send an example", examplePage{sub, sub.examples(names.WithExample)})
 	})
+}
+
+// examples offers those event types, with the ones that the subscription takes first.
+func (s subscriptionRow) examples(names []string) []choice {
+	var taken, others []choice
+	for _, name := range names {
+		if slices.ContainsFunc(s.Events, func(pattern string) bool { return eventname.Matches(pattern, name) }) {
+			taken = append(taken, choice{name, name})
+		} else {
+			others = append(others, choice{name, name + " (not subscribed)"})
+		}
+	}
+	return append(taken, others...)
 }

@@ -89,7 +89,8 @@ func TestFaultsAppearBesideTheirFieldWithTheInputKept(t *testing.T) {
 		if fault := d.text("about-" + c.field); !strings.Contains(fault, c.fault) || !strings.Contains(d.source, "aria-invalid") {
 			t.Errorf("%s=%q: beside the field: %q", c.field, c.typed, fault)
 		}
-		if kept.Get(c.field) != c.typed || kept.Get("description") != "Kept" {
+		secret := c.field == "secret" || c.field == "headers"
+		if secret != strings.Contains(kept.Get(c.field), "[hidden-") || !secret && kept.Get(c.field) != c.typed || kept.Get("description") != "Kept" {
 			t.Errorf("%s=%q: the form now holds %v", c.field, c.typed, kept)
 		}
 	}

@@ -37,6 +37,7 @@ var functions = template.FuncMap{
 	"response":   showResponse,
 	"json":       func(text []byte) jsonView { return showJSON(string(text), maxSample) },
 	"preview":    preview,
+	"subjects":   subjects,
 }
 
 // when writes a time in UTC and says so. The script rewrites it in the reader's own zone.

@@ -1,6 +1,7 @@
 package receivers
 
 import (
+	"cmp"
 	"html"
 	"io"
 	"net/http"
@@ -69,6 +70,16 @@ func (p project) command(t *testing.T, s sample) *exec.Cmd {
 
 var samplePort = regexp.MustCompile(`(?:on port |http://127\.0\.0\.1:)(\d+)\s`)
 
+// sampleSettings has a subscription for each shape that the samples take.
+func sampleSettings() map[string]testkit.Object {
+	batch := testkit.Object{"max_wait_ms": 0}
+	return map[string]testkit.Object{
+		"envelope": {}, "raw": {"format": "raw"},
+		"cloudevents": {"format": "cloudevents", "batch": batch, "signatures": []testkit.Object{{"scheme": "ed25519"}}},
+		"script":      {"batch": batch, "transform": `function handler(w) { return {method: "PUT", payload: ["shaped-" + w.payload.event_id, w.payload.data]} }`},
+	}
+}
+
 func TestTheConsolesSamplesWorkAfterTheirOwnInstallLines(t *testing.T) {
 	t.Parallel()
 	for language, setUp := range map[string]string{"node": "npm init --yes", "python": "python3 -m venv .venv", "go": "go version"} {
@@ -76,9 +87,12 @@ func TestTheConsolesSamplesWorkAfterTheirOwnInstallLines(t *testing.T) {
 			t.Parallel()
 			api, dir := startSender(t), project(t.TempDir())
 			var installed string
-			for format, secret := range map[string]string{"envelope": signing.GenerateSecret().Text(), "raw": "a secret without the prefix"} {
-				tap := testkit.NewReceiver(t, nil)
-				settings := testkit.Object{"secret": secret, "format": format, "events": []string{format + "/*"}}
+			for format, settings := range sampleSettings() {
+				tap, secret := testkit.NewReceiver(t, nil), signing.GenerateSecret().Text()
+				if format == "raw" {
+					secret = "a secret without the prefix"
+				}
+				settings["secret"], settings["events"] = secret, []string{format + "/*"}
 				s := copySample(t, api, api.Subscribe(t, tap.URL, settings).Text("id"), language)
 				if s.install != installed {
 					installed = need(t, func() (string, error) {
@@ -103,7 +117,7 @@ func TestTheConsolesSamplesWorkAfterTheirOwnInstallLines(t *testing.T) {
 				replayer.With("Webhook-Signature", "nonsense").Want(t, 401, "POST", "", captured.Body)
 				replayer.With("X-Ariftly-Event", "forged").Want(t, 204, "POST", "", captured.Body)
 
-				want := map[string]string{"envelope": "received " + name + " " + id, "raw": "received " + id}[format]
+				want := cmp.Or(map[string]string{"raw": "received " + id, "script": "shaped-" + id}[format], "received "+name+" "+id)
 				testkit.Eventually(t, "two lines of "+want, func() bool { return strings.Count(output(), want) == 2 })
 				if strings.Count(output(), "received ") != 2 {
 					t.Errorf("%s: the sample handled a changed request:\n%s", format, output())
