@@ -60,7 +60,7 @@ func (s *Store) ChangeHeaders(ctx context.Context, space tenancy.Space, id strin
 			maps.DeleteFunc(headers, func(name, _ string) bool { return strings.EqualFold(name, gone) })
 		}
 		maps.Copy(headers, set)
-		return s.applyDestination(space, r, Change{Headers: patch.Set(headers)})
+		return s.apply(space, r, Change{Headers: patch.Set(headers)})
 	})
 	return err
 }

@@ -108,7 +108,7 @@ func createApplication(c *call) (any, error) {
 			return nil, findErr
 		case found.request == c.id:
 			a, err = found, c.DB.Confirm(c.Context)
-		case getIfExists:
+		case getIfExists && found.uid == in.UID.Value: // and not one that has given the uid up, but keeps it as its id
 			a, err, c.status = found, c.DB.Confirm(c.Context), http.StatusOK
 		}
 	}

@@ -51,6 +51,7 @@ func TestAUIDCanBeAnyThatSvixTakesAndCanChange(t *testing.T) {
 	has(t, n.svix.Want(t, 200, "PATCH", "/app/renamed", object{"name": "New"}), "id", "acme", "uid", "renamed", "metadata.a", "1")
 	has(t, n.svix.Want(t, 200, "PUT", "/app/renamed", object{"name": "Newer"}), "uid", "renamed", "name", "Newer", "metadata", object{})
 	n.svix.Want(t, 409, "POST", "/app", object{"name": "B", "uid": "renamed"})
+	n.svix.Want(t, 409, "POST", "/app?get_if_exists=true", object{"name": "B", "uid": "acme"})
 	n.svix.Want(t, 201, "PUT", "/app/second", object{"name": "B"})
 	n.svix.Want(t, 409, "PATCH", "/app/second", object{"name": "Changed", "uid": "renamed"})
 	has(t, n.svix.Want(t, 200, "GET", "/app/second", nil), "name", "B", "uid", "second")

@@ -95,6 +95,7 @@ func TestHeadersAreSentAndNeverShown(t *testing.T) {
 	if got := receiver.Wait(t, 1)[0].Header; got.Get("Authorization") != "hidden-2" || got.Get("X-A") != "hidden-3" || got.Get("X-B")+got.Get("X-Old") != "" {
 		t.Errorf("the receiver got %v", got)
 	}
+	refuses(t, n.svix, "PATCH", path+"/headers", object{"headers": object{"Svix-Signature": "v1,x"}}, "body.headers")
 	refuses(t, n.svix, "PATCH", path, object{"url": testkit.NewReceiver(t, nil).URL}, "body.headers")
 }
 

@@ -47,6 +47,7 @@ var fieldNames = map[string]string{
 	"event": "eventType", "data": "payload", "idempotency_key": "eventId", "example": "schemas",
 	"events": "eventTypes", "rate_limit_per_second": "throttleRate", "overlap_seconds": "gracePeriodSeconds", "transform": "code",
 	"expires_in_seconds": "expiry", "user": "sessionId", "scopes": "capabilities",
+	"signatures[0]": "headers", // only a header of the same name can be in the way of the svix signature
 }
 
 // refusal returns a fault as Svix's SDKs parse it: one shape for 422, and another for every other status.

@@ -178,6 +178,20 @@ func TestAnImportKeepsSvixsIDsAndListsWhatItCannotCopy(t *testing.T) {
 	has(t, again, "applications", counts(0, 0, 2, 1), "endpoints", counts(0, 0, 1, 2))
 }
 
+func TestAnImportNeverMergesTwoApplicationsThatHadOneUID(t *testing.T) {
+	target := start(t)
+	const none = `{"data":[],"done":true}`
+	source := func(applications string) string {
+		return olderServer(t, map[string]string{
+			"/event-type": none, "/app": `{"data":[` + applications + `],"done":true}`, "/app/app_1/endpoint": none, "/app/app_2/endpoint": none,
+		}, nil).URL
+	}
+	imports(t, 0, target.Operator, source(`{"id":"app_1","uid":"shop","name":"One"}`), token)
+	result, _ := imports(t, 1, target.Operator, source(`{"id":"app_2","uid":"shop","name":"Two"},{"id":"app_1","uid":"closed","name":"One"}`), token, "--json")
+	has(t, result, "applications", counts(0, 1, 0, 1), "problems.0.application", "shop")
+	has(t, target.svix.Want(t, 200, "GET", "/app/app_1", nil), "name", "One", "uid", "closed")
+}
+
 func TestTheSourcesTokenGoesNowhereElse(t *testing.T) {
 	target := start(t)
 	elsewhere := testkit.NewReceiver(t, nil)
@@ -186,7 +200,9 @@ func TestTheSourcesTokenGoesNowhereElse(t *testing.T) {
 		says   string
 		answer http.HandlerFunc
 	}{
-		{1, "redirect", func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, elsewhere.URL+"/"+token, http.StatusTemporaryRedirect) }},
+		{1, "redirect", func(w http.ResponseWriter, r *http.Request) {
+			http.Redirect(w, r, elsewhere.URL+"/"+token, http.StatusTemporaryRedirect)
+		}},
 		{3, "401: bad token Bearer ********", func(w http.ResponseWriter, r *http.Request) {
 			http.Error(w, `{"detail":"bad token `+r.Header.Get("Authorization")+`"}`, http.StatusUnauthorized)
 		}},

@@ -136,12 +136,21 @@ func (c *call) messageInPath(withData bool) (e delivery.Entry, err error) {
 	name := c.Param("msg")
 	err = errNoMessage
 	if _, isID := ids.ParseEvent(name); isID {
-		e, err = c.entry(delivery.Selection{EventID: name, WithData: withData})
+		byID := delivery.Selection{EventID: name, WithData: withData}
+		if e, err = c.entry(byID); fault.Is(err, fault.NotFound) {
+			// Event waits for one that was published in SQL a moment ago.
+			if _, err = c.Delivery.Event(c.Context, c.space, name); err == nil {
+				e, err = c.entry(byID)
+			}
+		}
 	}
-	if fault.Is(err, fault.NotFound) && isUID(name) && len(name) <= maxEventID {
-		return c.entry(delivery.Selection{IdempotencyKey: name, WithData: withData})
+	switch {
+	case !fault.Is(err, fault.NotFound):
+		return e, err
+	case !isUID(name) || len(name) > maxEventID:
+		return e, errNoMessage
 	}
-	return e, err
+	return c.entry(delivery.Selection{IdempotencyKey: name, WithData: withData})
 }
 
 // maxEventID is the length of the longest idempotency key.

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/sealpost/sealpost/internal/testkit"
 )
 
 func TestAPayloadKeepsItsDigitsAndItsOrder(t *testing.T) {
@@ -64,6 +66,9 @@ func TestAMessageIsAnEvent(t *testing.T) {
 
 	n.svix.Want(t, 204, "DELETE", "/app/acme/msg/order-1/content", nil)
 	n.own.Want(t, 404, "GET", "/v1/events/"+id, nil)
+
+	testkit.Must(0, n.DB.QueryRow(t.Context(), `SELECT sealpost.publish('acme', 'd', '{"sql":true}')`).Scan(&id))
+	has(t, n.svix.Want(t, 200, "GET", "/app/acme/msg/"+id, nil), "payload.sql", true)
 }
 
 func TestAttemptsAreListedFilteredAndRecovered(t *testing.T) {

@@ -24,32 +24,71 @@ type application struct {
 
 var errNoID = errors.New("the source gave it no id")
 
+// copyApplications leaves for the end those that the target knows only by their uid. Another application may
+// have had that uid during an earlier copy, and must give it up first, or the two would be merged.
 func (j *Job) copyApplications(ctx context.Context) error {
 	const kind = "applications"
 	applications, err := listAll[application](ctx, j.Source, "/app", "", func(soFar int) { j.OnProgress(kind, soFar, 0) })
 	if err != nil {
 		return err
 	}
-	return each(ctx, j, kind, applications, func(ctx context.Context, a application) error {
-		about := Problem{Application: nameOf(a.ID, a.UID)}
-		path, result, err := j.copyApplication(ctx, a, about)
-		var endpoints []endpoint
-		if err == nil {
-			endpoints, err = listAll[endpoint](ctx, j.Source, below("/app", a.ID)+"/endpoint", "", nil)
+	var last []application
+	if err := each(ctx, j, kind, applications, func(ctx context.Context, a application) error {
+		here, err := j.findApplication(ctx, a)
+		if err != nil || !here.byUID {
+			return j.copyWithEndpoints(ctx, a, here, err)
 		}
-		if err != nil {
-			return j.settle(&j.report.Applications, about, result, fmt.Errorf("%w; none of its endpoints was copied", err))
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		last = append(last, a)
+		return nil
+	}); err != nil {
+		return err
+	}
+	return each(ctx, j, kind+" that were here already", last, func(ctx context.Context, a application) error {
+		here, err := j.findApplication(ctx, a)
+		if err == nil && here.byUID && nameOf("", here.UID) != *a.UID {
+			err = errors.New("its uid is the id of another application here, which had that uid before")
 		}
-		_ = j.settle(&j.report.Applications, about, result, nil)
-		return j.copyEndpoints(ctx, endpoints, place{about, below("/app", a.ID) + "/endpoint", path + "/endpoint", result == created})
+		return j.copyWithEndpoints(ctx, a, here, err)
 	})
 }
 
-// copyApplication returns the application's path at the target.
-func (j *Job) copyApplication(ctx context.Context, a application, about Problem) (path string, result outcome, err error) {
+// match is what the target has of an application. Path is empty if that is nothing.
+type match struct {
+	application
+	path  string
+	byUID bool
+}
+
+func (j *Job) findApplication(ctx context.Context, a application) (here match, err error) {
 	if a.ID == "" {
-		return "", unchanged, errNoID
+		return here, errNoID
 	}
+	here.path, err = find(ctx, j.Target, "/app", a.ID, a.UID, &here.application)
+	here.byUID = here.path != "" && here.path != below("/app", a.ID)
+	return here, err
+}
+
+// copyWithEndpoints takes the result of findApplication.
+func (j *Job) copyWithEndpoints(ctx context.Context, a application, here match, err error) error {
+	about, source := Problem{Application: nameOf(a.ID, a.UID)}, below("/app", a.ID)
+	var result outcome
+	if err == nil {
+		result, err = j.copyApplication(ctx, a, here, about)
+	}
+	var endpoints []endpoint
+	if err == nil {
+		endpoints, err = listAll[endpoint](ctx, j.Source, source+"/endpoint", "", nil)
+	}
+	if err != nil {
+		return j.settle(&j.report.Applications, about, result, fmt.Errorf("%w; none of its endpoints was copied", err))
+	}
+	_ = j.settle(&j.report.Applications, about, result, nil) // it returns only an error that it was given
+	return j.copyEndpoints(ctx, endpoints, place{about, source + "/endpoint", cmp.Or(here.path, source) + "/endpoint", result == created})
+}
+
+func (j *Job) copyApplication(ctx context.Context, a application, here match, about Problem) (outcome, error) {
 	if rate := cmp.Or(a.ThrottleRate, a.RateLimit); rate != 0 {
 		j.note(about, "its limit of %d messages a second is not copied; Sealpost has one for each endpoint only", rate)
 	}
@@ -60,18 +99,14 @@ func (j *Job) copyApplication(ctx context.Context, a application, about Problem)
 	} else if strings.TrimSpace(a.Name) == "" {
 		a.Name = a.ID
 	}
-	var here application
-	switch path, err = find(ctx, j.Target, "/app", a.ID, a.UID, &here); {
-	case err != nil:
-		return "", unchanged, err
-	case path == "":
-		path = below("/app", a.ID)
-		return path, created, j.write(ctx, http.MethodPut, path, a.applicationFields)
-	case path != below("/app", a.ID):
+	if here.byUID {
 		j.note(about, "was here already under its uid, so its id at the source, %s, does not find it", a.ID)
 	}
-	if same(here.applicationFields, a.applicationFields) {
-		return path, unchanged, nil
+	switch {
+	case here.path == "":
+		return created, j.write(ctx, http.MethodPut, below("/app", a.ID), a.applicationFields)
+	case same(here.applicationFields, a.applicationFields):
+		return unchanged, nil
 	}
-	return path, updated, j.write(ctx, http.MethodPut, path, a.applicationFields)
+	return updated, j.write(ctx, http.MethodPut, here.path, a.applicationFields)
 }
