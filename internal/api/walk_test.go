@@ -127,7 +127,7 @@ func walkEveryRoute(t *testing.T, root testkit.API) {
 	if after := v.state(t); after != before || walked == 0 {
 		t.Errorf("after %d routes the victim has\n%s\ninstead of\n%s", walked, after, before)
 	}
-	t.Run("/api/v1", func(t *testing.T) { v.walkSvixRoutes(t, root, holders, strangers) })
+	t.Run("under api v1", func(t *testing.T) { v.walkSvixRoutes(t, root, holders, strangers) })
 
 	for other, caller := range strangers {
 		events := follow(t, caller, "")
