@@ -146,6 +146,7 @@ func TestCapturesAsPeopleSaveThem(t *testing.T) {
 		"\ufeff\n" + strings.ReplaceAll(headers, "\r", "") + "\n" + body,
 		"> POST http://app.test/h HTTP/1.1\r\n> " + strings.ReplaceAll(headers, "\n", "\n> ") + "\r\n" + body,
 		strings.ReplaceAll(headers, "Ariftly", "acme-pay") + "\r\n" + body,
+		strings.ReplaceAll(headers, "Ariftly", "Zeta") + "X-Legacy-Signature: t=1,v1=00\r\n\r\n" + body,
 		fmt.Sprintf("%scontent-length: %d\r\n\r\n%s\n", headers, len(body), body),
 		fmt.Sprintf("%sTransfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n", headers, len(body), body),
 		wide,

@@ -124,7 +124,9 @@ func (r Request) SetSignature(value string) {
 func (r Request) Branded(last string) (name, value string) {
 	prefix := "X-Ariftly-"
 	for _, name := range slices.Sorted(maps.Keys(r.Header)) {
-		if found, ok := strings.CutSuffix(name, "Signature"); ok && strings.HasPrefix(found, "X-") && r.Header[prefix+"Signature"] == nil {
+		found, ok := strings.CutSuffix(name, "Signature")
+		// A further signature can have any name, but no Delivery header beside it.
+		if ok && strings.HasPrefix(found, "X-") && (r.Header[prefix+"Signature"] == nil || r.Header[found+"Delivery"] != nil) {
 			prefix = found
 		}
 	}

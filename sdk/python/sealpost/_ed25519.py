@@ -2,7 +2,7 @@
 
 This is used even where `cryptography` is installed. Verifying handles only public values, so it loses
 nothing by not running in constant time, and one implementation judges every request alike on every
-machine. The pass over the body is hashlib's, and the arithmetic takes about a millisecond.
+machine. The pass over the body is hashlib's, and the arithmetic takes about 2 ms.
 """
 
 import hashlib

@@ -23,7 +23,8 @@ async function inside({ Verifier }, { keyPair, signedHeaders }) {
     new Verifier(key)
       .verifyRequest(new Request("http://localhost/", { method: "POST", headers, body }))
       .catch((error) => error.code ?? error);
-  return (await Promise.all([secret, publicKey].flatMap((key) => [verify(key, "📦"), verify(key, "changed")]))).join(" ");
+  const outcomes = [secret, publicKey].flatMap((key) => [verify(key, "📦"), verify(key, "changed")]);
+  return (await Promise.all(outcomes)).join(" ");
 }
 
 console.log(await sandbox.evaluate(`(${inside})`)(load("./index.js"), load("./testing.js")));

@@ -12,6 +12,7 @@ process.env.WEBHOOK_SECRET = secret;
 const server = createServer(async (incoming, outgoing) => {
   const { method, headers } = incoming;
   const body = Readable.toWeb(incoming);
-  const response = await POST(new Request(`http://127.0.0.1${incoming.url}`, { method, headers, body, duplex: "half" }));
+  const request = new Request(`http://127.0.0.1${incoming.url}`, { method, headers, body, duplex: "half" });
+  const response = await POST(request);
   outgoing.writeHead(response.status).end(await response.text());
 }).listen(0, "127.0.0.1", () => console.log(`listening on http://127.0.0.1:${server.address().port}`));

@@ -1,4 +1,5 @@
-// Runs the handler of the file that it is given against Lambda's runtime API. AWS's own client for Node must be compiled.
+// Runs the handler of the file that it is given against Lambda's runtime API.
+// It stands in for AWS's own client for Node, which has native code to compile.
 import { pathToFileURL } from "node:url";
 
 const { handler } = await import(pathToFileURL(process.argv[2]));

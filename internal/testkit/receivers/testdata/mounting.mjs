@@ -47,9 +47,11 @@ for (const [name, mount] of Object.entries({
   });
 }
 
+const awaiting = async (request, reply) => await middleware(request, reply);
+
 for (const [name, mount, says] of [
   ["after the parser", (app) => app.addHook("preHandler", middleware), /^401 .*onRequest hook/],
-  ["awaited", (app) => app.addHook("onRequest", async (request, reply) => middleware(request, reply)), /^500 .*awaited/],
+  ["awaited", (app) => app.addHook("onRequest", awaiting), /^500 .*awaited/],
 ]) {
   test(`Fastify: ${name}, it says the cause and lets nothing through`, async (t) => {
     for (const answer of await fastify(t, mount)) assert.match(answer, says);
