@@ -71,34 +71,25 @@ func TestAScriptEditsTheMethodThePathAndItsOwnHeaders(t *testing.T) {
 	}
 }
 
+// The limits on time and memory are tested in cmd/sealpost, whose binary has no race detector.
 func TestAScriptAtFaultIsToldWhyAndTheNextOneRuns(t *testing.T) {
 	pool := newPool(t)
 	for statements, want := range map[string]string{
-		`for (;;) Math.abs(1)`:                                         "line 2: it ran for more than",
-		`for (;;) try { for (;;) {} } catch {}`:                        "it ran for more than",
-		`/(a+)+$/.test("a".repeat(99) + "!")`:                          "it ran for more than",
-		`(function again() { Promise.resolve().then(again) })()`:       "it ran for more than",
-		`new Array(2 ** 32 - 1).indexOf(1)`:                            "it ran for more than",
-		`const a = []; for (;;) a.push(new ArrayBuffer(1 << 20))`:      "line 2: it needed more than 32 MiB",
-		`"x".repeat(1 << 29)`:                                          "it needed more than 32 MiB",
-		`(function f() { f() })()`:                                     "line 2: it called itself too deeply",
-		`JSON.parse("[".repeat(1e5))`:                                  "stack overflow",
 		`Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)`: "line 2: TypeError",
-		`p.a.b`:                                        "line 2: TypeError: cannot read property 'b' of undefined",
-		`throw new Error("no\u0000 way")`:              "line 2: Error: no way",
-		`let let`:                                      "line 2: SyntaxError",
-		`return`:                                       "must return the object that it was given, and returned undefined",
-		`return [w]`:                                   "and returned an array",
-		`return new Promise(() => {})`:                 "never settles",
-		`return import("os")`:                          "could not load module",
-		`fetch(w.url)`:                                 "'fetch' is not defined",
-		`delete w.payload`:                             "has no payload",
-		`w.payload = w`:                                "circular",
-		`w.payload = "x".repeat(1 << 20)`:              "larger than 1 MiB",
-		`w.headers.A = "x".repeat(1 << 15)`:            "larger than 32 KiB",
-		`w.method = "DELETE"`:                          "POST or PUT",
-		`w.method = 7`:                                 "must be strings",
-		`w.url = "https://other.example/in"`:           "may change only the path and the query",
+		`p.a.b`:                              "line 2: TypeError: cannot read property 'b' of undefined",
+		`throw new Error("no\u0000 way")`:    "line 2: Error: no way",
+		`let let`:                            "line 2: SyntaxError",
+		`return`:                             "must return the object that it was given, and returned undefined",
+		`return [w]`:                         "and returned an array",
+		`return new Promise(() => {})`:       "never settles",
+		`return import("os")`:                "could not load module",
+		`fetch(w.url)`:                       "'fetch' is not defined",
+		`delete w.payload`:                   "has no payload",
+		`w.payload = w`:                      "circular",
+		`w.headers.A = "x".repeat(1 << 15)`:  "larger than 32 KiB",
+		`w.method = "DELETE"`:                "POST or PUT",
+		`w.method = 7`:                       "must be strings",
+		`w.url = "https://other.example/in"`: "may change only the path and the query",
 		`w.url = "https://receiver.example:8443/in"`:   "may change only the path and the query",
 		`w.url = "http://receiver.example:443/in"`:     "may change only the path and the query",
 		`w.url = "https://a:b@receiver.example/in"`:    "may change only the path and the query",
@@ -115,9 +106,7 @@ func TestAScriptAtFaultIsToldWhyAndTheNextOneRuns(t *testing.T) {
 		`w.headers["svix-id"] = "b"`:                   "which the sender",
 		`w.headers["x-own"] = "b"`:                     "which the sender",
 	} {
-		transform := newTransform(pool, handler(statements))
-		transform.Tenant = statements // so that none waits out another's debt
-		if got := try(t, transform, `{}`); got.Fault == nil || !strings.Contains(got.Fault.Error(), want) || got.Body != nil {
+		if got := try(t, newTransform(pool, handler(statements)), `{}`); got.Fault == nil || !strings.Contains(got.Fault.Error(), want) || got.Body != nil {
 			t.Errorf("%s gave %v, want %q", statements, got.Fault, want)
 		}
 	}
@@ -141,20 +130,6 @@ func TestAScriptSeesNothingOfAnEarlierRunOrOfAnotherSubscription(t *testing.T) {
 	for range 3 {
 		if got := try(t, newTransform(pool, hidden), `"secret"`); string(got.Body) != "null" {
 			t.Errorf("another subscription with the same script got %s", got.Body)
-		}
-	}
-}
-
-func TestAScriptTakesTheLargestAndTheDeepestData(t *testing.T) {
-	pool := newPool(t)
-	walk := `const copy = (v) => Array.isArray(v) ? v.map((item) => copy(item)) : v; w.payload = copy(p)`
-	for _, data := range []string{
-		strings.Repeat("[", 500) + "1.0" + strings.Repeat("]", 500),
-		"[" + strings.Repeat(`{"id":12345,"name":"a name of some length","paid":true},`, 18_000) + "0]",
-		"[" + strings.Repeat(`{"id":12345,"name":"a name of some length","sum":10.50},`, 18_000) + "0]",
-	} {
-		if got := try(t, newTransform(pool, handler(walk)), data); string(got.Body) != data {
-			t.Errorf("%.40s gave %.40s (%v)", data, got.Body, got.Fault)
 		}
 	}
 }

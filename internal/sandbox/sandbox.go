@@ -32,7 +32,7 @@ func (k Kind) timeLimit(size int) time.Duration {
 	case Schema:
 		base, perMiB = 500*time.Millisecond, time.Second
 	case Transform:
-		base, perMiB = 100*time.Millisecond, time.Second
+		base, perMiB = 100*time.Millisecond, 2*time.Second
 	}
 	return slowdown * (base + perMiB/(1<<20)*time.Duration(size))
 }

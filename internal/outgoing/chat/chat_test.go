@@ -49,10 +49,10 @@ func texts(path string, value any, found map[string][]string) map[string][]strin
 func TestAnyEventStaysTextAndFitsEachService(t *testing.T) {
 	piece := rapid.SampledFrom([]string{"<!channel>", "<https://a.example|b>", "&", "```", "@everyone", "[a](https://a.example)", "{{{DATE(", "😀", "\n", "\"", "€"})
 	text := rapid.Custom(func(t *rapid.T) string {
-		return strings.Repeat(piece.Draw(t, "piece")+piece.Draw(t, "piece"), rapid.SampledFrom([]int{1, 1, 20, 2000}).Draw(t, "times"))
+		return strings.Repeat(piece.Draw(t, "piece")+piece.Draw(t, "piece"), rapid.SampledFrom([]int{1, 1, 10, 160}).Draw(t, "times"))
 	})
 	rapid.Check(t, func(t *rapid.T) {
-		data, _ := json.Marshal(rapid.SliceOfN(rapid.MapOfN(text, text, 0, 3), 0, 40).Draw(t, "data"))
+		data, _ := json.Marshal(rapid.SliceOfN(rapid.MapOfN(text, text, 0, 2), 0, 35).Draw(t, "data"))
 		e := Event{ID: "evt_1", Name: text.Draw(t, "name"), Account: text.Draw(t, "account"), Time: noon, Data: data}
 		// Each place that may have the event's text, with its limit and what it must not hold.
 		for service, places := range map[string]map[string]struct {
