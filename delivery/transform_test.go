@@ -77,23 +77,6 @@ func TestATestGoesThroughTheScript(t *testing.T) {
 	testkit.Equal(t, "what arrived", rig.Bodies(receiver.Requests()), "[1]")
 }
 
-func TestLargeOutputsWaitForMemoryInTheirOwnLane(t *testing.T) {
-	r := rig.New(t)
-	release := make(chan struct{})
-	large := rig.Script(`w.payload = "x".repeat(1e6)`)
-	stalled, sub := r.Receiver(testkit.Hold(release), `"timeout_seconds":60,`+large)
-	r.PublishMany(12)
-	stalled.Wait(t, 4)
-
-	other, _ := r.Receiver(nil, large)
-	r.PublishJSON("a", `"`+strings.Repeat("y", 100_000)+`"`)
-	other.Wait(t, 1)
-	testkit.Eventually(t, "more attempts than fit", func() bool { return r.Rows(`lanes WHERE state->>'limit' = 'max_in_flight'`) > 0 })
-	testkit.Equal(t, "the requests that hold memory", stalled.Count(), 4)
-	close(release)
-	r.Await(sub, delivery.Succeeded, 13)
-}
-
 func TestCloudEventsAreSentWholeAndInPiecesAndLoggedAsSent(t *testing.T) {
 	r := rig.New(t).Tenant("auth0|1")
 	receiver, sub := r.Receiver(nil, `"format":"cloudevents","ordered":true`)

@@ -49,3 +49,25 @@ func TestScriptsAreStoppedAtTheirLimitsAndOrdinaryOnesAreNot(t *testing.T) {
 	}
 	testkit.Equal(t, "the sandbox's own faults", metric(t, node, "sealpost_sandbox_faults_total"), 0)
 }
+
+func TestLargeOutputsWaitForMemoryInTheirOwnLane(t *testing.T) {
+	t.Parallel()
+	database, release := pgtest.MigratedURL(t), make(chan struct{})
+	acme := operator(t, testnode.Serve(t, database), database).NewTenant(t, "acme")
+	large := object{"transform": `const handler = () => ({payload: "x".repeat(1e6)})`, "timeout_seconds": 60}
+	stalled, other := testkit.NewReceiver(t, testkit.Hold(release)), testkit.NewReceiver(t, nil)
+	acme.Subscribe(t, stalled.URL, large)
+	publishNumbers(t, acme, 1, 12)
+	stalled.Wait(t, 4)
+
+	acme.Subscribe(t, other.URL, large)
+	acme.Publish(t, "a", `"`+strings.Repeat("y", 100_000)+`"`)
+	other.Wait(t, 1)
+	testkit.Eventually(t, "all attempts to have started", func() bool {
+		return scalar[bool](t, database, `SELECT EXISTS (SELECT FROM sealpost.lanes WHERE (state->>'window')::int >= 12)`)
+	})
+	testkit.Equal(t, "the requests that hold memory", stalled.Count(), 4)
+	close(release)
+	waitUntilNonePending(t, database)
+	testkit.Equal(t, "the deliveries that succeeded", scalar[int](t, database, `SELECT count(*) FROM sealpost.deliveries WHERE status = 'succeeded'`), 14)
+}

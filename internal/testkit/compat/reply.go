@@ -65,7 +65,10 @@ func (f *findings) field(where, name string, oldParent, parent object) {
 			f.add(where, "was %s and is %s", show(old), show(now))
 		}
 	case name == "buckets" && len(asList(now)) > len(asList(old)):
-		// A new period has begun since the first reading.
+		// A new period has begun since the first reading. The backlog of the moment counted in the one that was last.
+		if last := len(asList(old)) - 1; last >= 0 {
+			delete(asObject(asList(old)[last]), "backlog")
+		}
 		f.value(where, old, asList(now)[:len(asList(old))])
 	case name == "scopes" && isOperator:
 		// The first operator key also holds the scopes that later releases add.
