@@ -130,7 +130,11 @@ func (c *curlCommands) headers(m outgoing.Message, last loggedRequest, sub subsc
 	// The log has what a transform set. Without one, a masked header there is one that has since been removed.
 	m.Edits = &outgoing.Edits{}
 	for _, name := range slices.Sorted(maps.Keys(last.headers)) {
-		if value := last.headers[name]; !cfg.Subscriptions.TakesHeader(sub, name) && (value != subscriptions.Mask || sub.Transform != nil) {
+		value := last.headers[name]
+		if strings.HasSuffix(value, subscriptions.Mask) { // as in "Bearer ********"
+			value = subscriptions.Mask
+		}
+		if !cfg.Subscriptions.TakesHeader(sub, name) && (value != subscriptions.Mask || sub.Transform != nil) {
 			m.Edits.Headers = append(m.Edits.Headers, [2]string{name, value})
 		}
 	}

@@ -17,12 +17,13 @@ import (
 func TestCurlRepeatsATransformedAndAuthenticatedBatch(t *testing.T) {
 	t.Parallel()
 	s, g, dir := newSite(t), newGuardedReceiver(t), t.TempDir()
-	secret := s.api.Subscribe(t, g.url+"/in", g.settings()).Text("secret")
-	v := s.visit("webhooks:read")
+	sub, v := s.api.Subscribe(t, g.url+"/in", g.settings()), s.visit("webhooks:read")
+	secret := sub.Text("secret")
+	var d *document
 	for _, data := range []string{`{"n":9007199254740993}`, `"` + strings.Repeat("x", 40<<10) + `"`} {
 		id := s.finished(s.api.Publish(t, "a.b", data))
 		real := g.next(t)
-		d := v.get("/console/deliveries/"+id).want(http.StatusOK, "lacks the Ed25519 signature", "do not fetch a token", "It held this event alone").
+		d = v.get("/console/deliveries/"+id).want(http.StatusOK, "lacks the Ed25519 signature", "do not fetch a token", "It held this event alone").
 			lacks("CANARY", "the-token", "from-script", secret)
 		for name, content := range map[string]string{"c.pem": g.certificate, "k.pem": g.key, id + ".json": d.follow("Download").source} {
 			testkit.Must(0, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
@@ -47,6 +48,11 @@ func TestCurlRepeatsATransformedAndAuthenticatedBatch(t *testing.T) {
 		mac.Write([]byte(now + "." + again.body))
 		testkit.Equal(t, "Stripe's", again.Header.Get("Stripe-Signature"), "t="+now+",v1="+hex.EncodeToString(mac.Sum(nil)))
 		testkit.Equal(t, "Svix's", again.Header.Get("Svix-Timestamp")+again.Header.Get("Svix-Signature"), now+again.Header.Get("Webhook-Signature"))
+	}
+
+	s.api.Want(t, http.StatusOK, "PATCH", "/v1/webhooks/"+sub.Text("id"), object{"oauth2": nil, "signatures": nil, "transform": nil})
+	if command := v.get(d.path()).text("curl"); strings.Contains(command, "********") || strings.Contains(command, "Authorization") {
+		t.Errorf("the command has what was removed: %s", command)
 	}
 }
 

@@ -107,5 +107,5 @@ func (req *request) loggedSample(sub subscriptionRow, id string) (t subscription
 	case !req.caller.Can(access.EventsRead) && !strings.Contains(d.Payload, string(rows[0].Start)):
 		return t, errUnreadable
 	}
-	return subscriptions.TransformTrial{Event: d.Event, Account: *cmp.Or(rows[0].Account, new("")), Data: []byte(rows[0].Start)}, nil
+	return subscriptions.TransformTrial{Event: d.Event, Account: *cmp.Or(rows[0].Account, new("")), Data: rows[0].Start}, nil
 }

@@ -1,7 +1,9 @@
 package console_test
 
 import (
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -70,18 +72,25 @@ func TestTheEditorKeepsToTheVisitorsRights(t *testing.T) {
 	testkit.Equal(t, "the script", s.api.Do(t, "GET", "/v1/webhooks/"+id, nil).Text("transform"), redact)
 	s.visit("webhooks:write", "events:read").get(path+"?sample="+redacted).press("Try it").want(http.StatusOK, "CANARY")
 
-	v.get("/console/deliveries/"+redacted).want(http.StatusOK, "after the transform").lacks("CANARY")
+	v.get("/console/deliveries/"+redacted).want(http.StatusOK, "after any transform").lacks("CANARY")
 	v.get("/console/deliveries/"+failed).want(http.StatusOK, "No request was made", "before the transform", "do not run the transform").
 		follow("Try the script on this event").press("Try it").want(http.StatusOK, "The delivery would fail")
 	v.get("/console/deliveries/"+dropped).want(http.StatusOK, "transform may have cancelled it").
 		follow("Try the script on this event").press("Try it").want(http.StatusOK, "cancels this delivery")
 }
 
-func TestTheEditorsKeysWorkWithoutTrappingTheKeyboard(t *testing.T) {
-	b, s := newTab(t), newSite(t, sendsNothing)
+func TestTheEditorsKeysWorkInAFrameWithoutTrappingTheKeyboard(t *testing.T) {
+	app := httptest.NewUnstartedServer(nil)
+	t.Cleanup(app.Close)
+	top, s := newTab(t), newSite(t, sendsNothing, framedBy("http://"+app.Listener.Addr().String()))
 	id := s.api.Subscribe(t, "https://receiver.example", nil).Text("id")
-	b.enter(s.link("webhooks:write", "webhook-secrets:read"))
-	b.open(s.URL + "/console/subscriptions/" + id + "/transform")
+	link := s.linkWith(object{"embed": true, "scopes": []string{"webhooks:write", "webhook-secrets:read"}})
+	app.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `<!doctype html><iframe width=400 height=600 src="%s?next=/console/subscriptions/%s/transform"></iframe>`, link, id)
+	})
+	app.Start()
+	top.open(app.URL)
+	b := top.frame(0)
 	b.keys("#f-transform", "\t")
 	b.until(`document.activeElement.id === "f-sample"`)
 
@@ -96,6 +105,8 @@ func TestTheEditorsKeysWorkWithoutTrappingTheKeyboard(t *testing.T) {
 	b.keys("#f-data", "x")
 	b.activate("#try")
 	b.see("#about-data", "JSON")
+	b.wantComplaint("Blocked autofocusing") // frame.js does that instead
+	b.until(`document.activeElement.id === "f-data"`)
 	b.activate("#save")
 	testkit.Equal(t, "the script", s.api.Do(t, "GET", "/v1/webhooks/"+id, nil).Text("transform"), "function handler(w) {\n  return {payload: 42} }")
 }

@@ -29,7 +29,7 @@ type WebhookSettings struct {
 	Filter      *string  `placeholder:"CEL" help:"A condition over event, account and data."`
 
 	// The help of these comes from the setting that the tag names; see [SettingsHelp].
-	Format             *string  `setting:"format" placeholder:"NAME"`
+	Format             *string  `setting:"format" placeholder:"envelope|raw|cloudevents|slack|discord|teams"`
 	Ordered            *bool    `setting:"ordered" negatable:""`
 	OrderedByKey       *bool    `setting:"ordered_by_key" negatable:""`
 	MaxInFlight        *int     `setting:"max_in_flight" placeholder:"N"`
