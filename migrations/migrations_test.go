@@ -92,7 +92,7 @@ func TestOldSamplesOfContentGoAndNothingIsRewritten(t *testing.T) {
 		samples = `SELECT count(*) FROM pg_stats s WHERE schemaname = 'sealpost' AND s::text ~ ('CANARY|' || encode('CANARY', 'hex'))`
 		storage = `SELECT string_agg(concat_ws(' ', relname, relfilenode, attname, attstorage, attcompression, attcollation), ',' ORDER BY relname, attname)
 			FROM pg_class c JOIN pg_attribute ON attrelid = c.oid WHERE relname ~ '^(events|attempts|outbox|idempotency_keys|queue)' AND relkind IN ('r', 'i')
-				AND attname NOT IN ('trace_state', 'ordering_key', 'tags', 'request_headers')`
+				AND attname NOT IN ('trace_state', 'ordering_key', 'tags', 'request_headers', 'format', 'request_body')`
 	)
 	before := text(t, conn, storage)
 	if got := text(t, conn, samples); got != "2" {

@@ -35,6 +35,8 @@ func ParsePublicKey(text string) (PublicKey, error) {
 	switch {
 	case privateKey.MatchString(text):
 		return PublicKey{}, errors.New("this is a private key, which only a sender holds; give the subscription's public_key, which starts with whpk_")
+	case !public && holdsPublicKey.MatchString(text):
+		return PublicKey{}, errors.New("this holds a public key, which cannot serve as a signing secret; give the key alone")
 	case !public:
 		return PublicKey{}, ErrNotPublicKey
 	}

@@ -35,12 +35,9 @@ func GenerateSecret() Secret {
 
 // ParseSecret checks a secret, without the spaces or byte-order mark around it. Its errors never
 // hold the text, nor the standard prefix, so that a search of logs for leaked secrets finds only those.
-// It refuses a public key, since anyone who has seen that could sign with it.
+// It does not tell a secret from a public key, which anyone could sign with: ask ParsePublicKey first.
 func ParseSecret(text string) (Secret, error) {
 	text = trim(text)
-	if holdsPublicKey.MatchString(text) {
-		return Secret{}, errors.New("this holds a public key, which cannot serve as a signing secret")
-	}
 	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
 	if len(text) < 16 || len(text) > 256 || strings.ContainsFunc(text, unprintable) {
 		return Secret{}, errors.New("a signing secret is 16 to 256 printable ASCII characters")

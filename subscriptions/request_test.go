@@ -50,6 +50,7 @@ func TestABadRequestSettingIsRefusedByItsName(t *testing.T) {
 		`"signatures":[{"scheme":"svix"}],"headers":{"Svix-Id":"1"}`:                         "signatures[0]",
 		`"signatures":[{"scheme":"stripe"},{"scheme":"github","header":"stripe-signature"}]`: "signatures[1]",
 		grant + `,"signatures":[{"scheme":"github","header":"Authorization"}]`:               "signatures[0]",
+		`"secret":"whpk_` + strings.Repeat("A", 43) + `="`:                                   "secret",
 		`"oauth2":{}`: "oauth2.token_url",
 		strings.Replace(grant, "https://login.example.test", "https://10.0.0.1", 1): "oauth2.token_url",
 		strings.Replace(grant, "https://", "http://", 1):                            "oauth2.token_url",

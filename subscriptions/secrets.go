@@ -3,6 +3,7 @@ package subscriptions
 import (
 	"context"
 	"crypto/ed25519"
+	"errors"
 	"slices"
 	"time"
 
@@ -91,6 +92,9 @@ func (s *Store) EndOverlap(ctx context.Context, space tenancy.Space, id string) 
 func newSecret(supplied patch.Field[string]) (Secret, error) {
 	if !supplied.Given() {
 		return Secret{Text: signing.GenerateSecret().Text()}, nil
+	}
+	if _, err := signing.ParsePublicKey(supplied.Value); !errors.Is(err, signing.ErrNotPublicKey) {
+		return Secret{}, fault.Invalid("secret", "is an Ed25519 key, which cannot serve as a secret; for a key pair add the signature ed25519")
 	}
 	secret, err := signing.ParseSecret(supplied.Value)
 	if err != nil {

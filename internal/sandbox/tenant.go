@@ -30,7 +30,9 @@ type work uint8
 const (
 	// publishing is filters and schemas.
 	publishing work = iota
-	scripts
+	// provenScripts have run well, and newScripts not yet.
+	provenScripts
+	newScripts
 	// slowScripts have been slow lately, or have large inputs.
 	slowScripts
 )
@@ -83,12 +85,14 @@ func (t *tenant) nextTurn() (tasks []task, steps []step) {
 	return tasks, steps
 }
 
+func freeTime(job *Job) time.Duration { return freePerJob + freePerByte*time.Duration(job.size()) }
+
 // charge adds a turn to the tenant's debt, and returns the time that was not free.
 func (t *tenant) charge(steps []step, replies []reply) (excess time.Duration) {
 	var free time.Duration
 	for i, r := range replies {
 		if i == 0 || steps[i].job != steps[i-1].job {
-			free += freePerJob + freePerByte*time.Duration(steps[i].job.size())
+			free += freeTime(steps[i].job)
 		}
 		excess += r.Took
 	}
@@ -97,7 +101,7 @@ func (t *tenant) charge(steps []step, replies []reply) (excess time.Duration) {
 	// A run that has cost a process is the last of its turn.
 	switch last := len(replies) - 1; {
 	case last < 0 || !replies[last].Exiting:
-	case replies[last].TooSlow, replies[last].Result.Outcome == Stopped && t.work == scripts:
+	case replies[last].TooSlow, replies[last].Result.Outcome == Stopped && t.work != publishing && t.work != slowScripts:
 		owed += tooSlowDebt
 	case replies[last].Result.Outcome == Stopped && steps[last].short:
 		owed, excess = mostOwed, max(excess, shortLimit(0, 0))

@@ -15,9 +15,9 @@ const (
 	maxOutputHead = 32 << 10
 	// A larger input takes long even in a quick script, so it never holds up a quick process.
 	quickInput = 64 << 10
-	// A script counts as slow for this long after a run that passed its quickLimit, and for mostOwed
-	// after one that was stopped.
-	slowFor = slowdown * 2 * time.Second
+	// A script has a debt as a tenant has, and less credit, so that it leaves its tenant's share before it
+	// has used that up. A run that fails adds faultDebt, because the next one needs a new VM.
+	scriptCredit, faultDebt = credit / 5, credit / 10
 )
 
 // errTooSlow ends the calls of a script that has turned out to be slow, so that they are made again as such.
@@ -28,8 +28,9 @@ var errTooSlow = errors.New("the script is slow")
 type Script struct {
 	source string
 	id     uint64
-	// slowUntil is guarded by the pool's mutex.
-	slowUntil time.Time
+	// The pool's mutex guards these. proven says that it has passed a run, and has not been slow since.
+	owedUntil time.Time
+	proven    bool
 }
 
 var lastScript atomic.Uint64
@@ -41,8 +42,8 @@ func NewScript(source string) *Script { return &Script{source: source, id: lastS
 // passed MaxOutput or a run was stopped, and returns the results so far. An error means that there is
 // none, and that the same call may succeed later.
 //
-// Scripts have processes of their own, so that no publish waits for one. A tenant's slow scripts have a
-// share apart from its others, so that one subscription's fault hardly delays the next.
+// Scripts have processes of their own, so that no publish waits for one. A tenant's proven, new and slow
+// scripts each have a share, so that one subscription's fault hardly delays the next.
 func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, inputs []Input) ([]Result, error) {
 	jobs, results, sources := make([]Job, len(inputs)), make([]Result, len(inputs)), []string{script.source}
 	large := false
@@ -52,11 +53,7 @@ func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, i
 	}
 	err := errTooSlow
 	for errors.Is(err, errTooSlow) && results[0].Outcome == NotRun {
-		who := account{tenantID, scripts}
-		if large || p.isSlow(script) {
-			who.work = slowScripts
-		}
-		err = p.await(ctx, who, &call{kind: Transform, jobs: jobs, script: script})
+		err = p.await(ctx, account{tenantID, p.workOf(script, large)}, &call{kind: Transform, jobs: jobs, script: script})
 	}
 	switch done := slices.IndexFunc(results, func(r Result) bool { return r.Outcome == NotRun }); done {
 	case 0:
@@ -68,11 +65,19 @@ func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, i
 	}
 }
 
-func (p *Pool) isSlow(script *Script) bool {
+func (p *Pool) workOf(script *Script, large bool) work {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return time.Now().Before(script.slowUntil)
+	switch {
+	case large || script.slow():
+		return slowScripts
+	case script.proven:
+		return provenScripts
+	}
+	return newScripts
 }
+
+func (s *Script) slow() bool { return time.Until(s.owedUntil) > scriptCredit }
 
 // recordTransform takes note of a transform's run, whose result is stored.
 func (s step) recordTransform(r reply, t *tenant) {
@@ -80,18 +85,22 @@ func (s step) recordTransform(r reply, t *tenant) {
 	if c.output += len(r.Result.Output); stopped || c.output > MaxOutput {
 		c.next = len(c.jobs)
 	}
-	if !stopped && !r.TooSlow && r.Took <= Transform.quickLimit(len(c.script.source), s.job.size()) {
+	owed := max(time.Until(c.script.owedUntil), 0) + debtFactor*max(r.Took-freeTime(s.job), 0)
+	switch {
+	case stopped:
+		owed = mostOwed
+	case r.TooSlow:
+		owed += tooSlowDebt
+	case r.Result.Outcome != Passed:
+		owed += faultDebt
+	}
+	c.script.owedUntil = time.Now().Add(min(owed, mostOwed))
+	c.script.proven = !c.script.slow() && (c.script.proven || r.Result.Outcome == Passed)
+	if t.work == slowScripts || !c.script.slow() {
 		return
 	}
-	until := time.Now().Add(slowFor)
-	if stopped {
-		until = time.Now().Add(mostOwed)
-	}
-	if until.After(c.script.slowUntil) {
-		c.script.slowUntil = until
-	}
 	for _, other := range t.calls {
-		if t.work == scripts && other.script == c.script && other.err == nil {
+		if other.script == c.script && other.err == nil {
 			other.err = errTooSlow
 		}
 	}
