@@ -69,9 +69,10 @@ type TransformTrial struct {
 	// Data is {} if it is empty.
 	Data    json.RawMessage `json:"data,omitempty"`
 	Account string          `json:"account,omitzero"`
-	// Format and URL are those of the subscription that the script is meant for.
-	Format string `json:"format,omitzero"`
-	URL    string `json:"url,omitzero"`
+	// WebhookID names the subscription that the script is meant for. Format and URL replace that one's.
+	WebhookID string `json:"webhook_id,omitzero"`
+	Format    string `json:"format,omitzero"`
+	URL       string `json:"url,omitzero"`
 }
 
 // TransformResult is the request that a script has asked for.

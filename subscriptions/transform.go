@@ -76,8 +76,9 @@ type TransformTrial struct {
 	Event     string          `json:"event" required:"true" doc:"The event's name."`
 	Data      json.RawMessage `json:"data" doc:"The event's data; {} if left out."`
 	Account   string          `json:"account"`
-	Format    string          `json:"format" enumName:"SubscriptionFormat" initial:"envelope" doc:"The subscription's."`
-	URL       string          `json:"url" doc:"The subscription's. Nothing is sent to it."`
+	WebhookID string          `json:"webhook_id" doc:"The subscription that the script is for. It gives the format, the URL, and the headers that the script may not set."`
+	Format    string          `json:"format" enumName:"SubscriptionFormat" doc:"Replaces the subscription's, or envelope."`
+	URL       string          `json:"url" doc:"Replaces the subscription's. Nothing is sent to it."`
 }
 
 // TransformResult is the request that a script has asked for.
@@ -93,10 +94,16 @@ type TransformResult struct {
 // TryTransform runs a script and sends nothing. A fault of the script is an error in the field transform,
 // and the result then has only its Logs.
 func (s *Store) TryTransform(ctx context.Context, space tenancy.Space, t TransformTrial) (TransformResult, error) {
-	sub := Subscription{
-		Transform: &t.Transform, URL: cmp.Or(strings.TrimSpace(t.URL), "https://receiver.example/webhooks"),
-		Format: cmp.Or(strings.ToLower(strings.TrimSpace(t.Format)), FormatEnvelope),
+	sub := Subscription{URL: "https://receiver.example/webhooks", Format: FormatEnvelope}
+	if t.WebhookID != "" {
+		stored, err := find(ctx, s.cfg.DB, space, t.WebhookID, "")
+		if err != nil {
+			return TransformResult{}, err
+		}
+		sub = stored.Subscription
 	}
+	sub.Transform, sub.URL = &t.Transform, cmp.Or(strings.TrimSpace(t.URL), sub.URL)
+	sub.Format = cmp.Or(strings.ToLower(strings.TrimSpace(t.Format)), sub.Format)
 	to, err := netguard.ParseDestination(sub.URL)
 	if err != nil {
 		return TransformResult{}, fault.Invalid("url", "%v", err)

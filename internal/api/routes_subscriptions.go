@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/subscriptions"
 )
@@ -83,8 +84,13 @@ func (h *Handler) subscriptionRoutes() {
 	handle(h, "POST /v1/transforms/try", access.WebhooksWrite, operation{
 		id: "tryTransform", summary: "Run a transform on an event, and send nothing",
 		example:     `{"transform":"function handler(webhook) { webhook.payload = webhook.payload.data; return webhook }","event":"invoice.paid","data":{"total":42}}`,
-		description: "A script that fails gets 400, with its line and message.",
+		description: "A script that fails gets 400, with its line, its message and the end of its console.log.",
 	}, func(req *request, _ none, in subscriptions.TransformTrial) (subscriptions.TransformResult, error) {
-		return store.TryTransform(req.ctx, req.space, in)
+		result, err := store.TryTransform(req.ctx, req.space, in)
+		if failed := fault.As(err); failed != nil && len(result.Logs) > 0 {
+			const lines = 5
+			err = fault.Invalid(failed.Field, "%s; its last lines of console.log: %.300q", failed.Message, result.Logs[max(0, len(result.Logs)-lines):])
+		}
+		return result, err
 	})
 }

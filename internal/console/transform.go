@@ -3,9 +3,7 @@ package console
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/sealpost/sealpost/internal/access"
@@ -90,7 +88,7 @@ func (req *request) tryTransform(sub subscriptionRow) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	asked.Transform, asked.Format, asked.URL = req.form.exact("transform"), sub.Format, sub.URL
+	asked.Transform, asked.WebhookID = req.form.exact("transform"), sub.ID
 	t := &trial{Event: asked.Event, Data: showJSON(string(asked.Data), maxShown)}
 	t.TransformResult, err = req.Subscriptions.TryTransform(req.ctx, req.space, asked)
 	if known := fault.As(err); known != nil && known.Field == "transform" {
@@ -102,11 +100,6 @@ func (req *request) tryTransform(sub subscriptionRow) (*trial, error) {
 		return t, nil
 	} else if err != nil {
 		return nil, err
-	}
-	for _, name := range slices.Sorted(maps.Keys(t.Headers)) {
-		if req.Subscriptions.TakesHeader(sub.Subscription, name) {
-			t.Fault = "handler set the header " + name + ", which this subscription sets itself"
-		}
 	}
 	t.Shown = showJSON(t.Body, maxShown)
 	return t, nil

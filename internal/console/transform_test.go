@@ -28,7 +28,7 @@ func TestTheEditorTriesAndSavesAScript(t *testing.T) {
 	if line := failed.text("result-line"); !strings.HasPrefix(line, "if (webhook.payload.data.fail)") || len(failed.elements("b")) > 0 {
 		t.Errorf("the line is %q in %s", line, failed.source)
 	}
-	editor.press("Try it", "transform", `function handler(w) { w.headers["x-own"] = "2"; return w }`).want(http.StatusOK, "this subscription sets itself")
+	editor.press("Try it", "transform", `function handler(w) { w.headers["x-own"] = "2"; return w }`).want(http.StatusOK, "set the header x-own")
 	for field, typed := range map[string]string{"data": "{'a':1}", "event": "", "sample": "example:none"} {
 		if d := editor.press("Try it", "sample", "typed", field, typed).want(http.StatusBadRequest); d.text("about-"+field) == "" {
 			t.Errorf("no fault is beside %s", field)

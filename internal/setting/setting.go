@@ -67,7 +67,8 @@ func (s Setting) IsSwitch() bool { return s.Kind == reflect.Bool }
 // Limits returns what the setting may be, such as "1 to 60 seconds". It is "" for a switch.
 func (s Setting) Limits() string {
 	if s.Maximum == "" {
-		return strings.Join(s.Choices, " or ")
+		last := max(len(s.Choices)-1, 0)
+		return strings.TrimPrefix(strings.Join(s.Choices[:last], ", ")+" or "+strings.Join(s.Choices[last:], ""), " or ")
 	}
 	return strings.TrimSpace(s.Minimum + " to " + s.Maximum + " " + s.Unit)
 }

@@ -55,7 +55,7 @@ func TestTheManualGivesEachSettingsDefaultAndLimits(t *testing.T) {
 		if s.IsSwitch() {
 			initial = map[string]string{"": "false", "on": "true"}[s.Initial]
 		}
-		row := "| " + s.Name + " | " + initial + " | " + s.Limits()
+		row := "| " + s.Name + " | " + initial + " | " + strings.ReplaceAll(s.Limits(), ",", "")
 		if !regexp.MustCompile(regexp.QuoteMeta(row) + `\D`).MatchString(manual) {
 			t.Errorf("the table in docs/subscriptions.md needs a row that starts with %q", row)
 		}

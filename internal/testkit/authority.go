@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -41,10 +42,15 @@ func NewAuthority() Authority {
 func (a Authority) Issue(name string, expires time.Time) (certificate, key string) {
 	private := Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotBefore: a.cert.NotBefore, NotAfter: expires,
+		Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotBefore: time.Now().Add(-time.Hour), NotAfter: expires,
 	}
-	return encodePEM("CERTIFICATE", Must(x509.CreateCertificate(rand.Reader, template, a.cert, private.Public(), a.key))),
+	return encodePEM("CERTIFICATE", Must(x509.CreateCertificate(rand.Reader, template, cmp.Or(a.cert, template), private.Public(), cmp.Or(a.key, private)))),
 		encodePEM("PRIVATE KEY", Must(x509.MarshalPKCS8PrivateKey(private)))
+}
+
+// SelfSigned is Issue without an authority. The certificate can serve as its own.
+func SelfSigned(name string, expires time.Time) (certificate, key string) {
+	return Authority{}.Issue(name, expires)
 }
 
 // Client returns a subscription's field tls, for a client of that name that trusts the authority.

@@ -14,17 +14,17 @@ var (
 )
 
 func TestNothingIsLostStuckOutOfOrderOrOverALimitInAnyHistory(t *testing.T) {
-	attempts := 0
+	attempts, batches := 0, 0
 	for seed := *firstSeed; seed < *firstSeed+uint64(*histories); seed++ {
 		s := history(seed, false)
 		if s.failure != "" {
 			t.Fatalf("-seed %d: %s\n%s", seed, s.failure, history(seed, true).lastSteps(*steps))
 		}
 		for _, l := range s.db.lanes {
-			attempts += l.record.starts
+			attempts, batches = attempts+l.record.starts, batches+l.record.batches
 		}
 	}
-	if t.Logf("%d histories, %d attempts", *histories, attempts); attempts < 20**histories {
+	if t.Logf("%d histories, %d attempts, %d of them batches", *histories, attempts, batches); attempts < 20**histories || batches < *histories {
 		t.Error("the histories hardly send anything")
 	}
 }

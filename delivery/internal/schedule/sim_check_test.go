@@ -15,8 +15,8 @@ type laneRecord struct {
 	heldUntil            time.Time
 	heldLease, heldRules int64
 
-	starts, fetches, cutShort int
-	slowest                   time.Duration // from a publish to its first attempt
+	starts, batches, fetches, cutShort int
+	slowest                            time.Duration // from a publish to its first attempt
 }
 
 func (r *laneRecord) ended(now time.Time, req *request, o Outcome) {
@@ -57,7 +57,10 @@ func (n *node) checkStart(l *laneRow, r *request, unsent bool) {
 	if !rules.Active {
 		fail("the subscription is not active")
 	}
-	n.checkBatch(r, fail)
+	if len(r.rows) > 1 {
+		rec.batches++
+		checkBatch(r, fail)
+	}
 
 	// A step of the database's clock moves the stored times, which is a known limit.
 	if n.steppedAt.IsZero() && rec.pace == rules.Pace && rules.Pace > 0 && n.now.Before(rec.paced.Add(rules.Pace)) {
@@ -103,10 +106,7 @@ func (n *node) checkMember(l *laneRow, r *request, at int, fail func(string)) {
 	}
 }
 
-func (n *node) checkBatch(r *request, fail func(string)) {
-	if len(r.rows) == 1 {
-		return
-	}
+func checkBatch(r *request, fail func(string)) {
 	size := 0
 	for i, member := range r.rows {
 		if size += member.row.size; i > 0 && member.row.seq <= r.rows[i-1].row.seq {

@@ -11,7 +11,7 @@ import (
 
 type tryTransform struct {
 	Script  *string `arg:"" optional:"" name:"file" help:"JavaScript that defines handler(webhook); - for standard input. With --webhook, its script if not given."`
-	Webhook *string `placeholder:"ID" help:"Take the format and the URL from this subscription."`
+	Webhook *string `placeholder:"ID" help:"Take the format, the URL and the headers that are taken from this subscription."`
 
 	Event   string `xor:"event" placeholder:"NAME" help:"The event's name."`
 	Data    string `xor:"data" placeholder:"JSON|@FILE|-" help:"Its data; {} if not given."`
@@ -65,7 +65,7 @@ func (c *tryTransform) trial(s *session) (t sdk.TransformTrial, err error) {
 		if err != nil {
 			return t, err
 		}
-		t.Transform, t.Format, t.URL = cmp.Or(t.Transform, orZero(w.Transform)), cmp.Or(t.Format, w.Format), cmp.Or(t.URL, w.URL)
+		t.Transform, t.WebhookID = cmp.Or(t.Transform, orZero(w.Transform)), w.ID
 		if t.Transform == "" {
 			return t, usage("%s has no transform; give the file of one to try", w.ID)
 		}

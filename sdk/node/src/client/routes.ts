@@ -162,8 +162,8 @@ export abstract class Routes {
   }
 
   /**
-   * Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
-   * Needs the scope `webhooks:write`.
+   * Run a transform on an event, and send nothing. A script that fails gets 400, with its line, its message
+   * and the end of its console.log. Needs the scope `webhooks:write`.
    */
   tryTransform(body: api.TryTransformBody, options?: CallOptions): Promise<api.TransformResult> {
     return this.#transport.fetch({ method: "POST", path: "/v1/transforms/try", body, proof: "method" }, options);

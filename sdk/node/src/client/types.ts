@@ -354,10 +354,15 @@ export interface TryTransformBody {
   account?: string | null | undefined;
   /** The event's data; {} if left out. */
   data?: unknown;
-  /** The subscription's. The default is envelope. */
+  /** Replaces the subscription's, or envelope. */
   format?: SubscriptionFormat | null | undefined;
-  /** The subscription's. Nothing is sent to it. */
+  /** Replaces the subscription's. Nothing is sent to it. */
   url?: string | null | undefined;
+  /**
+   * The subscription that the script is for. It gives the format, the URL, and the headers that the script
+   * may not set.
+   */
+  webhook_id?: string | null | undefined;
 }
 
 export type TransformResultMethod = "POST" | "PUT";
@@ -538,7 +543,10 @@ export interface CreateWebhookBody {
   description?: string | null | undefined;
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
-  /** The body: raw sends the event's data alone, and the last three a chat message. The default is envelope. */
+  /**
+   * The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
+   * envelope.
+   */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */
   headers?: Record<string, string> | null | undefined;
@@ -629,7 +637,10 @@ export interface UpdateWebhookBody {
   events?: readonly string[] | null | undefined;
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
-  /** The body: raw sends the event's data alone, and the last three a chat message. The default is envelope. */
+  /**
+   * The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
+   * envelope.
+   */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */
   headers?: Record<string, string> | null | undefined;

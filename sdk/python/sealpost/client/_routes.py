@@ -153,8 +153,8 @@ class Routes(Transport):
         return cast(types.Tenant, self._fetch(call))
 
     def try_transform(self, **fields: Unpack[types.TryTransformBody]) -> types.TransformResult:
-        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
-        Needs the scope `webhooks:write`."""
+        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line, its message
+        and the end of its console.log. Needs the scope `webhooks:write`."""
         call = Call("POST", "/v1/transforms/try", body=fields, proof="method")
         return cast(types.TransformResult, self._fetch(call))
 
@@ -370,8 +370,8 @@ class AsyncRoutes(AsyncTransport):
         return cast(types.Tenant, await self._fetch(call))
 
     async def try_transform(self, **fields: Unpack[types.TryTransformBody]) -> types.TransformResult:
-        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line and message.
-        Needs the scope `webhooks:write`."""
+        """Run a transform on an event, and send nothing. A script that fails gets 400, with its line, its message
+        and the end of its console.log. Needs the scope `webhooks:write`."""
         call = Call("POST", "/v1/transforms/try", body=fields, proof="method")
         return cast(types.TransformResult, await self._fetch(call))
 

@@ -376,9 +376,12 @@ class TryTransformBody(TypedDict):
     data: NotRequired[Any]
     """The event's data; {} if left out."""
     format: NotRequired[SubscriptionFormat | None]
-    """The subscription's. The default is envelope."""
+    """Replaces the subscription's, or envelope."""
     url: NotRequired[str | None]
-    """The subscription's. Nothing is sent to it."""
+    """Replaces the subscription's. Nothing is sent to it."""
+    webhook_id: NotRequired[str | None]
+    """The subscription that the script is for. It gives the format, the URL, and the headers that the script
+    may not set."""
 
 
 TransformResultMethod = Literal["POST", "PUT"]
@@ -565,7 +568,8 @@ class CreateWebhookBody(TypedDict):
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone, and the last three a chat message. The default is envelope."""
+    """The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
+    envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
@@ -652,7 +656,8 @@ class UpdateWebhookBody(TypedDict):
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone, and the last three a chat message. The default is envelope."""
+    """The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
+    envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
