@@ -16,8 +16,9 @@ export function readHeaders(headers: unknown): (name: string) => string {
       "the headers are not names with values; pass request.headers after the body",
     );
   if (typeof headers !== "object" || headers === null) throw refusal();
-  // A whole request or event. A header that is called "headers" is text, or a list of it.
-  const inner = "headers" in headers ? headers.headers : undefined;
+  // A whole request or event. A header that is called "headers" is text, or a list of it, and Next.js's
+  // own Headers have a field of that name.
+  const inner = "headers" in headers && !(Symbol.iterator in headers) ? headers.headers : undefined;
   if (typeof inner === "object" && inner !== null && !Array.isArray(inner)) throw refusal();
   const lines = Symbol.iterator in headers ? (headers as Iterable<unknown>) : Object.entries(headers);
   const values = new Map<string, string>();

@@ -141,6 +141,14 @@ test("a whole Lambda event is named wherever it is passed", async () => {
   await verifier.verify("{}", { ...event.headers, headers: "a header of that name" });
 });
 
+test("headers that keep a field called headers are read, as those of next/headers do", async () => {
+  const signed = await signedHeaders(secret, "{}");
+  const adapter = Object.assign(new Headers(signed), { headers: signed });
+  assert.equal(await new Verifier(secret).verify("{}", adapter), signed["webhook-id"]);
+  const request = new Request("http://127.0.0.1/", { headers: signed });
+  await assert.rejects(new Verifier(secret).verify("{}", request), /pass request.headers/);
+});
+
 test("a test key pair signs a batch, which is named by its members", async () => {
   const { privateKey, publicKey } = await keyPair();
   const bodies = [eventBody("a", 1), eventBody("b", 2)];
