@@ -72,6 +72,12 @@ describe("retries", { concurrency: true }, () => {
     assert.equal(down.waits.length, 1);
   });
 
+  test("a publish that may have been stored is not reported as never sent", async (t) => {
+    const crash = () => server.close().closeAllConnections();
+    const { client, server } = await scripted(t, [crash], { retries: 1 });
+    await assert.rejects(client.publish(event), { reason: "lost", message: /ECONNREFUSED.*an earlier try may/ });
+  });
+
   test("a 404 is success only if an earlier try may have deleted the thing", async (t) => {
     const missing = refuse(404, "NOT_FOUND");
     await (await scripted(t, [hangUp, missing])).client.deleteWebhook("a");
@@ -156,9 +162,9 @@ test("another server's 200 is not taken for success", async (t) => {
 test("settings and ids work as people paste them", async (t) => {
   const { url, seen } = await scripted(t, [reply(200, { id: "1", since: "" })]);
   const client = new Client({ url: ` ${url}/hooks/v1/\n`, apiKey: `${key}\r\n` });
-  await client.forTenant(" auth0|1 ").sandbox().getWebhookStats(" a/b?c ", { since: new Date(0) });
+  await client.forTenant(" auth0|1 ").sandbox().getWebhookStats(" a../.b?c ", { since: new Date(0) });
   await client.getKey("a");
-  assert.equal(seen[0].url, "/hooks/v1/webhooks/a%2Fb%3Fc/stats?since=1970-01-01T00%3A00%3A00.000Z");
+  assert.equal(seen[0].url, "/hooks/v1/webhooks/a..%2F.b%3Fc/stats?since=1970-01-01T00%3A00%3A00.000Z");
   const sent = seen.map(({ headers }) => [headers["x-api-key"], headers["x-tenant"], headers["x-env"]]);
   assert.deepEqual(sent, [[key, "auth0|1", "sandbox"], [key, undefined, undefined]]);
 });
@@ -166,7 +172,9 @@ test("settings and ids work as people paste them", async (t) => {
 test("a mistake that would change the call's meaning is refused before any request", async (t) => {
   const { client, seen, url } = await scripted(t, [ok]);
   for (const id of [undefined, "", " ", "a\nb"]) assert.throws(() => client.forTenant(id), InvalidRequestError);
-  for (const id of [undefined, "", "..", "\ud800"]) await assert.rejects(client.deleteTenant(id), { status: 0, field: "id" });
+  for (const id of [undefined, "", "..", "../tenants/a", "a/./b", "a\\..", "\ud800"]) {
+    await assert.rejects(client.deleteWebhook(id), { status: 0, field: "id" });
+  }
   for (const data of [undefined, { a: NaN }, [new Map()], new Date(NaN), Buffer.from("{}"), Promise.resolve()]) {
     await assert.rejects(client.publishBatch([event, { event: "a", data }]), { field: "events[1].data" });
   }
@@ -187,6 +195,17 @@ test("data keeps its digits and its text, both ways", async (t) => {
   assert.deepEqual(Object.entries(first.data), [["__proto__", -9007199254740993n], ["data", JSON.parse(raw).data]]);
   await client.publish({ event: "a", idempotency_key: "k", data: [2n ** 64n, new RawJSON(Buffer.from('\ufeff[ "$&", 1.10]\r\n', "utf16le"))] });
   assert.equal(seen[1].body, '{"event":"a","idempotency_key":"k","data":[18446744073709551616,[ "$&", 1.10]]}');
+});
+
+test("a fetched event is published anew with its exact data, unless that was changed", async (t) => {
+  const raw = '{"b": 1.10, "1": 0.12345678901234567890, "c": 9007199254740993}';
+  const { client, seen } = await scripted(t, [reply(200, `{"id":"1","event":"a","data":${raw}}`), ok]);
+  const fetched = await client.getEvent("1");
+  await client.publish(fetched);
+  fetched.data.b = 2;
+  await client.publish(fetched);
+  const sent = seen.slice(1).map(({ body }) => body.split(',"data":')[1].slice(0, -1));
+  assert.deepEqual(sent, [raw, '{"1":0.12345678901234568,"b":2,"c":9007199254740993}']);
 });
 
 test("a list goes on through empty pages, and fetches no more than is read", async (t) => {

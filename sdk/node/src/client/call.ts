@@ -53,8 +53,8 @@ function pathOf(call: Call): string {
   return call.path.replace(/\{(\w+)\}/, (_, name: string) => {
     const id = idText(call.id);
     if (id === "") throw invalid(name, "is missing or empty");
-    // fetch would resolve these into another route, however they are escaped.
-    if (id === "." || id === "..") throw invalid(name, "cannot be . or ..");
+    // These would reach another route: fetch resolves the dots, and a proxy may unescape the slashes first.
+    if (/(^|[/\\])\.\.?($|[/\\])/.test(id)) throw invalid(name, "cannot be . or .., alone or between slashes");
     if (call.taken?.includes(id)) throw new NotFoundError(0, `nothing has the ${name} ${id}`, { code: "NOT_FOUND" });
     return escaped(name, id);
   });

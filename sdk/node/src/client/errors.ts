@@ -65,7 +65,7 @@ export class RateLimitError extends APIError {}
 
 /** A request that got no whole reply. */
 export class NoReplyError extends SealpostError {
-  /** connect and tls mean that the request was not sent. After the other two it may have been carried out. */
+  /** connect and tls mean that no try had any effect. After the other two the call may have been carried out. */
   readonly reason: "connect" | "tls" | "timeout" | "lost";
 
   constructor(reason: NoReplyError["reason"], message: string) {

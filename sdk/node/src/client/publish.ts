@@ -1,4 +1,5 @@
-import { isObject } from "../json.js";
+import { toHex } from "../encoding.js";
+import { isObject, parse, stringify } from "../json.js";
 import { jsonOf } from "./call.js";
 import { invalid } from "./errors.js";
 import type { NewEvent, Receipt } from "./types.js";
@@ -6,11 +7,20 @@ import type { NewEvent, Receipt } from "./types.js";
 /** Writes an event with an idempotency key. `place` goes before the field that an error names. */
 export async function eventJSON(event: NewEvent, place = ""): Promise<string> {
   if (!isObject(event)) throw invalid(`${place}event`, "give an object, such as { event: 'invoice.paid', data }");
-  const data = jsonOf(`${place}data`, event.data);
+  const data = exactly(jsonOf(`${place}data`, event.data), event.raw_data);
   // The client adds raw_data and cursor to a fetched event, which can be published anew.
   const head = { ...event, data: undefined, raw_data: undefined, cursor: undefined };
   if (String(head.idempotency_key ?? "").trim() === "") head.idempotency_key = await defaultKey(head, data, place);
   return `${jsonOf(`${place}event`, head).slice(0, -1)},"data":${data}}`;
+}
+
+/** Returns a fetched event's own text if its data is still what that says, because parsing has rounded its numbers. */
+function exactly(data: string, raw: unknown): string {
+  try {
+    return typeof raw === "string" && stringify(parse(raw)) === data ? raw.trim() : data;
+  } catch {
+    return data;
+  }
 }
 
 const namesNothing = /^(|evt_[0-7][0-9a-hjkmnp-tv-z]{25})$/;
@@ -28,7 +38,7 @@ async function defaultKey(event: NewEvent, data: string, place: string): Promise
   if (event.ordering_key) content += `\0${event.ordering_key}`;
   for (const tag of [event.tags ?? []].flat()) content += `\0\0${tag}`;
   const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", encoder.encode(content)));
-  return `id:${Array.from(hash, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+  return `id:${toHex(hash)}`;
 }
 
 /** Marks the receipts whose indexes are in a header such as "0-499,502". */

@@ -17,7 +17,7 @@ export function isPassing(error: unknown): error is SealpostError {
  * Reports whether the request is known not to have been carried out. A 503 is not enough: the database can fail
  * between a commit and its confirmation.
  */
-export function hadNoEffect(error: unknown): boolean {
+function hadNoEffect(error: unknown): boolean {
   return error instanceof APIError ? error.status === 429 : error instanceof NoReplyError && error.reason === "connect";
 }
 
@@ -49,14 +49,28 @@ export async function pause(cause: SealpostError, repeats: number, { signal, onR
   signal?.throwIfAborted();
 }
 
-/** Calls `attempt` until it succeeds, or until another try would be unsafe or useless. */
-export async function retrying<T>(call: Call, settings: Settings, attempt: () => Promise<T>): Promise<T> {
-  for (let repeats = 0; ; repeats++) {
+/**
+ * Calls `attempt` until it succeeds, or until another try would be unsafe or useless. It is told whether an earlier
+ * try may have been carried out.
+ */
+export async function retrying<T>(
+  call: Call,
+  settings: Settings,
+  attempt: (mayHaveRun: boolean) => Promise<T>,
+): Promise<T> {
+  for (let repeats = 0, mayHaveRun = false; ; repeats++) {
     try {
-      return await attempt();
+      return await attempt(mayHaveRun);
     } catch (error) {
-      if (!mayRepeat(call, error, repeats, settings)) throw error;
+      if (!mayRepeat(call, error, repeats, settings)) throw mayHaveRun ? inDoubt(error) : error;
+      mayHaveRun ||= !hadNoEffect(error);
       await pause(error, repeats, settings);
     }
   }
+}
+
+/** A caller who is told that nothing was sent would publish the event a second time. */
+function inDoubt(error: unknown): unknown {
+  if (!(error instanceof NoReplyError) || error.reason === "timeout" || error.reason === "lost") return error;
+  return new NoReplyError("lost", `${error.message}; an earlier try may have been carried out`);
 }

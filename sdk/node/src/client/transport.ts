@@ -3,7 +3,7 @@ import type { Call } from "./call.js";
 import { NotFoundError } from "./errors.js";
 import { Exchange } from "./exchange.js";
 import { notSealpost } from "./failure.js";
-import { hadNoEffect, retrying } from "./retry.js";
+import { retrying } from "./retry.js";
 import { type CallOptions, forCall, type Settings } from "./settings.js";
 
 /** A search can read for a while before it finds more to send. */
@@ -35,15 +35,13 @@ export class Transport {
   /** Makes a call that has no reply. If an earlier try may have deleted the thing, its absence is success. */
   async perform(call: Call, options?: CallOptions): Promise<void> {
     const settings = this.settings(options);
-    let mayBeGone = false;
-    await retrying(call, settings, async () => {
+    const deletes = call.method === "DELETE" && call.path.endsWith("}");
+    await retrying(call, settings, async (mayHaveRun) => {
       try {
         const [, { status }] = await read(call, settings);
         if (status !== 204) throw notSealpost(status);
       } catch (error) {
-        if (mayBeGone && error instanceof NotFoundError) return;
-        mayBeGone ||= call.method === "DELETE" && call.path.endsWith("}") && !hadNoEffect(error);
-        throw error;
+        if (!(deletes && mayHaveRun && error instanceof NotFoundError)) throw error;
       }
     });
   }

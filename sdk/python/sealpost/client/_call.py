@@ -9,7 +9,7 @@ import httpx2
 
 from .._json import dumps, loads, member_of, parts_of
 from ._errors import NotFoundError, invalid, not_sealpost
-from ._settings import ANY_KEY, Settings, id_text
+from ._settings import ANY_KEY, Settings, id_text, plain
 
 # Far above the largest page. It keeps a wrong URL from filling the memory.
 LONGEST_REPLY = 256 << 20
@@ -65,7 +65,7 @@ class Call:
 
     def _target(self) -> str:
         pairs = [
-            (name, value.isoformat() if isinstance(value, date) else value)
+            (name, value.isoformat() if isinstance(value, date) else plain(value))
             for name, values in self.query.items()
             for value in (values if isinstance(values, list | tuple | set) else [values])
             if value is not None
@@ -82,8 +82,9 @@ class Call:
         name, text = placeholder[1], id_text(self.id)
         if not text:
             raise invalid(name, "is missing or empty")
-        if text in (".", ".."):  # a proxy would resolve these into another route
-            raise invalid(name, "cannot be . or ..")
+        # A proxy would resolve these into another route, and may unescape the slashes first.
+        if {".", ".."}.intersection(re.split(r"[/\\]", text)):
+            raise invalid(name, "cannot be . or .., alone or between slashes")
         if text in self.taken:
             raise NotFoundError(0, f"nothing has the {name} {text}", code="NOT_FOUND")
         return quote(text, safe="")

@@ -72,7 +72,7 @@ class NoReplyError(SealpostError):
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(reason, message)
         self.reason: Reason = reason
-        """connect and tls mean that the request was not sent. After the other two it may have been carried out."""
+        """connect and tls mean that no try had any effect. After the other two the call may have been carried out."""
         self.message = message
 
     def __str__(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import httpx2
 
+from .._json import dumps, loads
 from ._call import Call, json_of
 from ._errors import invalid, not_sealpost
 from .types import Receipt
@@ -27,13 +28,21 @@ def _event_json(event: Mapping[str, Any], place: str) -> str:
     """Write an event with an idempotency key. `place` goes before the field that an error names."""
     if not isinstance(event, Mapping) or "data" not in event:
         raise invalid(f"{place}data", "is required; it can be any JSON value")
-    data = json_of(f"{place}data", event["data"])
+    data = _exactly(json_of(f"{place}data", event["data"]), event.get("raw_data"))
     # The client adds raw_data and cursor to a fetched event, which can be published anew.
     others = {name: value for name, value in event.items() if name not in ("data", "raw_data", "cursor")}
     head = json.loads(json_of(f"{place}event", others))
     if head.get("idempotency_key") is None or not str(head["idempotency_key"]).strip():
         others["idempotency_key"] = _default_key(head, json_of(f"{place}id", event.get("id")), data)
     return f'{json_of(f"{place}event", others)[:-1]},"data":{data}}}'
+
+
+def _exactly(data: str, raw: object) -> str:
+    """Return a fetched event's own text if its data is still what that says, because parsing rounded its numbers."""
+    try:
+        return raw.strip() if isinstance(raw, str) and dumps(loads(raw)) == data else data
+    except ValueError:
+        return data
 
 
 def _default_key(head: dict[str, Any], id_json: str, data: str) -> str:

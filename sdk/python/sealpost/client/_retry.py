@@ -46,12 +46,19 @@ class Tries:
         spent = call.once or self._repeats >= settings.retries or asked > _LONGEST_WAIT
         late = time.monotonic() + wait > self._deadline
         if not _is_passing(error) or not harmless or late or (spent and not self._endless):
-            raise error
+            raise _in_doubt(error) if self._may_have_run else error
         self._repeats += 1
         self._may_have_run |= not _had_no_effect(error)
         if settings.on_retry:
             settings.on_retry(error, wait)
         return wait
+
+
+def _in_doubt(error: SealpostError) -> SealpostError:
+    """A caller who is told that nothing was sent would publish the event a second time."""
+    if isinstance(error, NoReplyError) and error.reason in ("connect", "tls"):
+        return NoReplyError("lost", f"{error}; an earlier try may have been carried out")
+    return error
 
 
 def _is_passing(error: SealpostError) -> bool:

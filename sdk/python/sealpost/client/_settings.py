@@ -2,6 +2,8 @@ import re
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from enum import Enum
+from ipaddress import ip_address
 from typing import Any
 from uuid import UUID
 
@@ -52,6 +54,15 @@ class Settings:
     def redact(self, text: str) -> str:
         return ANY_KEY.sub("********", text.replace(self.key(), "********"))
 
+    def mounts(self) -> dict[str, None]:
+        """Exempt a server on this machine from the environment's proxy, which would get the key and not find it."""
+        url = httpx2.URL(self.url)
+        try:
+            local = url.host == "localhost" or ip_address(url.host).is_loopback
+        except ValueError:
+            local = False
+        return {f"all://{url.netloc.decode()}": None} if local else {}
+
 
 def settings_of(url: str, api_key: str, options: ClientOptions) -> Settings:
     # Neither value is quoted in an error, because each gets pasted in the other's place.
@@ -75,9 +86,14 @@ def _is_base_url(text: str) -> bool:
     return bool(url.host) and 0 <= (url.port or 0) < 1 << 16
 
 
+def plain(value: Any) -> Any:
+    """The str() of an enum's member is its name, also if the member is a str."""
+    return value.value if isinstance(value, Enum) else value
+
+
 def id_text(value: Any) -> str:
     """Return "" for what is no id, such as None."""
-    return str(value).strip() if isinstance(value, str | int | UUID) else ""
+    return str(plain(value)).strip() if isinstance(value, str | int | UUID) else ""
 
 
 def _tenant_id(value: Any) -> str:

@@ -23,7 +23,8 @@ class Transport(Configured):
     ) -> None:
         """Check the options, and make no request. An `http_client` of your own follows no redirect, and stays open."""
         self._settings = settings_of(url, api_key, options)
-        self._http, self._owns_connections = http_client or httpx2.Client(), http_client is None
+        self._http = http_client or httpx2.Client(mounts=self._settings.mounts())
+        self._owns_connections = http_client is None
 
     def close(self) -> None:
         """Close the connections, unless they came from another client."""

@@ -1,9 +1,12 @@
+import os
 import pickle
 import subprocess
 import sys
 import traceback
 from datetime import datetime, timezone
 from decimal import Decimal
+from enum import Enum
+from unittest.mock import patch
 from uuid import UUID
 
 from scripted import KEY, OK, Case, raw, refuse, reply
@@ -65,11 +68,30 @@ class Requests(Case):
         s = self.serve(reply(200, {"id": "1", "since": ""}))
         client = self.connect(f" {s.url}/hooks/v1/\n", f"{KEY}\r\n")
         since = datetime(2026, 3, 25, tzinfo=timezone.utc)
-        client.for_tenant(" auth0|1 ").sandbox().get_webhook_stats(" a/b?c ", since=since)
+        client.for_tenant(" auth0|1 ").sandbox().get_webhook_stats(" a../.b?c ", since=since)
         client.get_key("a")
-        self.assertEqual(s.seen[0].url, "/hooks/v1/webhooks/a%2Fb%3Fc/stats?since=2026-03-25T00%3A00%3A00%2B00%3A00")
+        want = "/hooks/v1/webhooks/a..%2F.b%3Fc/stats?since=2026-03-25T00%3A00%3A00%2B00%3A00"
+        self.assertEqual(s.seen[0].url, want)
         sent = [[request.headers[name] for name in ("X-API-Key", "X-Tenant", "X-Env")] for request in s.seen]
         self.assertEqual(sent, [[KEY, "auth0|1", "sandbox"], [KEY, None, None]])
+
+    def test_a_member_of_an_enum_stands_for_its_value(self):
+        class Name(str, Enum):
+            PAID = "invoice.paid"
+
+        s = self.serve(reply(200, {"id": "1", "data": [], "next_cursor": None}))
+        s.client.for_tenant(Name.PAID).get_key(Name.PAID)
+        s.client.list_events(event=Name.PAID).page()
+        sent = [s.seen[0].headers["X-Tenant"], s.seen[0].url, s.seen[1].url]
+        self.assertEqual(sent, ["invoice.paid", "/v1/keys/invoice.paid", "/v1/events?event=invoice.paid"])
+
+    def test_the_key_of_a_server_on_this_machine_goes_to_no_proxy(self):
+        proxy = self.serve(OK)
+        with patch.dict(os.environ, http_proxy=proxy.url, all_proxy=proxy.url, no_proxy="", NO_PROXY=""):
+            s = self.serve(OK)
+            s.client.get_key("a")
+            self.connect(s.url.replace("127.0.0.1", "localhost")).get_key("a")
+            self.assertEqual((len(s.seen), proxy.seen), (2, []))
 
     def test_closing_a_tenants_client_leaves_the_others_open(self):
         client = self.serve(OK).client
@@ -80,8 +102,8 @@ class Requests(Case):
         s = self.serve(OK)
         for id in None, "", " ", "a\nb":
             self.failure(InvalidRequestError, s.client.for_tenant, id)
-        for id in None, "", "..", "\ud800":
-            self.assertEqual(self.failure(InvalidRequestError, s.client.delete_tenant, id).status, 0)
+        for id in None, "", "..", "../tenants/a", "a/./b", "a\\..", "\ud800":
+            self.assertEqual(self.failure(InvalidRequestError, s.client.delete_webhook, id).status, 0)
         for data in float("nan"), Decimal("Infinity"), {1, 2}, b"{}", "\ud800", {(1, 2): 3}:
             events = [{"event": "a", "data": 1}, {"event": "a", "data": data}]
             self.assertEqual(self.failure(InvalidRequestError, s.client.publish_batch, events).field, "events[1].data")
@@ -103,6 +125,16 @@ class Requests(Case):
         s.client.publish(event="é", idempotency_key="k", data=data)
         want = f'{{"event":"é","idempotency_key":"k","data":[{2**64},1.10,"{UUID(int=1)}",[ "\\\\1", 1.10]]}}'
         self.assertEqual(s.seen[1].body, want)
+
+    def test_a_fetched_event_is_published_anew_with_its_exact_data_unless_that_was_changed(self):
+        text = '{"b": 1.10, "a": 0.12345678901234567890}'
+        s = self.serve(reply(200, f'{{"id":"1","event":"a","data":{text}}}'), OK)
+        fetched = s.client.get_event("1")
+        s.client.publish(**fetched)
+        fetched["data"]["b"] = 2
+        s.client.publish(**fetched)
+        sent = [request.body.partition(',"data":')[2][:-1] for request in s.seen[1:]]
+        self.assertEqual(sent, [text, '{"b":2,"a":0.12345678901234568}'])
 
 
 class AsyncRequests(Requests):

@@ -30,6 +30,12 @@ class Retries(Case):
         self.assertEqual(self.failure(NoReplyError, s.client.create_key, name="a").reason, "connect")
         self.assertEqual((len(s.seen), len(s.waits)), (2, 2))
 
+    def test_a_publish_that_may_have_been_stored_is_not_reported_as_never_sent(self):
+        s = self.serve(HANG_UP, retries=1, on_retry=lambda *_: s.stop())
+        error = self.failure(NoReplyError, s.client.publish, event="a", data=1)
+        self.assertEqual((error.reason, len(s.seen)), ("lost", 1))
+        self.assertIn("an earlier try may", str(error))
+
     def test_a_404_is_success_only_if_an_earlier_try_may_have_deleted_the_thing(self):
         missing = refuse(404, "NOT_FOUND")
         self.serve(HANG_UP, missing).client.delete_webhook("a")
