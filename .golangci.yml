@@ -23,13 +23,17 @@ linters:
     depguard:
       rules:
         signing:
-          files: ["${base-path}/signing/**", "!$test"]
+          files: ["${base-path}/signing/**", "${base-path}/internal/publickey/**", "!$test"]
           list-mode: strict
           allow: [$gostd]
         verify:
           files: ["${base-path}/verify/**", "!$test"]
           list-mode: strict
-          allow: [$gostd, github.com/sealpost/sealpost/signing, github.com/sealpost/sealpost/verify]
+          allow:
+            - $gostd
+            - github.com/sealpost/sealpost/internal/publickey
+            - github.com/sealpost/sealpost/signing
+            - github.com/sealpost/sealpost/verify
         sdk:
           files: ["${base-path}/sdk/**", "!$test"]
           list-mode: strict

@@ -1,4 +1,4 @@
-// Package signing holds a subscription's secret with the two signatures made with it, and its public key.
+// Package signing holds a subscription's secret and the two signatures made with it.
 package signing
 
 import (
@@ -35,9 +35,9 @@ func GenerateSecret() Secret {
 
 // ParseSecret checks a secret, without the spaces or byte-order mark around it. Its errors never
 // hold the text, nor the standard prefix, so that a search of logs for leaked secrets finds only those.
-// It does not tell a secret from a public key, which anyone could sign with: ask ParsePublicKey first.
+// It does not tell a secret from a public key, which anyone could sign with; package verify does.
 func ParseSecret(text string) (Secret, error) {
-	text = trim(text)
+	text = strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
 	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
 	if len(text) < 16 || len(text) > 256 || strings.ContainsFunc(text, unprintable) {
 		return Secret{}, errors.New("a signing secret is 16 to 256 printable ASCII characters")
@@ -56,10 +56,6 @@ func ParseSecret(text string) (Secret, error) {
 		return Secret{}, errors.New("a signing secret with the standard prefix must go on with the base64 of 24 to 64 bytes")
 	}
 	return newSecret(text, raw), nil
-}
-
-func trim(text string) string {
-	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
 }
 
 // Text returns the secret as its owner sees it.

@@ -10,6 +10,7 @@ import (
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/publickey"
 	"github.com/sealpost/sealpost/internal/tenancy"
 	"github.com/sealpost/sealpost/signing"
 )
@@ -93,7 +94,7 @@ func newSecret(supplied patch.Field[string]) (Secret, error) {
 	if !supplied.Given() {
 		return Secret{Text: signing.GenerateSecret().Text()}, nil
 	}
-	if _, err := signing.ParsePublicKey(supplied.Value); !errors.Is(err, signing.ErrNotPublicKey) {
+	if _, err := publickey.Parse(supplied.Value); !errors.Is(err, publickey.ErrNotKey) {
 		return Secret{}, fault.Invalid("secret", "is an Ed25519 key, which cannot serve as a secret; for a key pair add the signature ed25519")
 	}
 	secret, err := signing.ParseSecret(supplied.Value)

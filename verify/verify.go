@@ -16,6 +16,7 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/publickey"
 	"github.com/sealpost/sealpost/signing"
 )
 
@@ -42,7 +43,7 @@ type Config struct {
 // Verifier checks deliveries against a set of secrets and public keys. It is safe for concurrent use.
 type Verifier struct {
 	secrets    []signing.Secret
-	publicKeys []signing.PublicKey
+	publicKeys []publickey.Key
 	tolerance  time.Duration
 	bodyOnly   bool
 	bodyHeader string
@@ -90,11 +91,11 @@ func (v *Verifier) add(text string) error {
 	if text == "" {
 		return errors.New("it is empty; is its environment variable set?")
 	}
-	key, err := signing.ParsePublicKey(text)
+	key, err := publickey.Parse(text)
 	if err == nil {
 		v.publicKeys = append(v.publicKeys, key)
 	}
-	if !errors.Is(err, signing.ErrNotPublicKey) {
+	if !errors.Is(err, publickey.ErrNotKey) {
 		return err
 	}
 	secret, err := signing.ParseSecret(text)

@@ -6,12 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sealpost/sealpost/signing"
+	"github.com/sealpost/sealpost/internal/publickey"
 )
 
 const (
 	publicSubject = standardHeader + " (v1a)"
-	publicPrefix  = "whpk_"
 	publicLabel   = "v1a,"
 	// mostPublicEntries is how many the receiver packages look at.
 	mostPublicEntries = 8
@@ -19,7 +18,7 @@ const (
 
 // publicGuess is a public key that may have been meant, with what must then have happened to it.
 type publicGuess struct {
-	signing.PublicKey
+	publickey.Key
 	causes []Cause
 }
 
@@ -33,13 +32,13 @@ func guessPublicKey(given string) (guess publicGuess, found bool) {
 		{SecretQuoted, func(s string) string { return strings.Trim(s, `"'`) }},
 		{SecretPlusLost, func(s string) string { return strings.ReplaceAll(s, " ", "+") }},
 		{SecretCutShort, func(s string) string { return strings.TrimSuffix(s, "=") + "=" }},
-		{SecretLacksPrefix, func(s string) string { return publicPrefix + strings.TrimPrefix(s, publicPrefix) }},
+		{SecretLacksPrefix, func(s string) string { return publickey.Prefix + strings.TrimPrefix(s, publickey.Prefix) }},
 	} {
 		if fixed := fix.undo(text); fixed != text {
 			text, causes = fixed, append(causes, fix.cause)
 		}
 	}
-	key, err := signing.ParsePublicKey(text)
+	key, err := publickey.Parse(text)
 	return publicGuess{key, causes}, err == nil
 }
 
@@ -47,8 +46,8 @@ func guessPublicKey(given string) (guess publicGuess, found bool) {
 // counts as a public key only if a signature proves it one.
 func (c Check) sortKeys(bodies []guess) (secrets, public []string) {
 	for _, given := range c.Secrets {
-		_, err := signing.ParsePublicKey(given)
-		if !errors.Is(err, signing.ErrNotPublicKey) || strings.Contains(strings.ToLower(given), publicPrefix) ||
+		_, err := publickey.Parse(given)
+		if !errors.Is(err, publickey.ErrNotKey) || strings.Contains(strings.ToLower(given), publickey.Prefix) ||
 			c.searchPublic([]string{given}, bodies).match {
 			public = append(public, given)
 		} else {
@@ -100,7 +99,7 @@ func signatureIn(value string) ([]byte, []Cause) {
 
 // forPublicKey rewords what is said of a secret.
 var forPublicKey = strings.NewReplacer(
-	"the secret", "the public key", "whsec_", publicPrefix,
+	"the secret", "the public key", "whsec_", publickey.Prefix,
 	explanations[WrongNotation], "the signature is written in another way: it takes v1a, and standard base64 with its padding",
 	"a secret of its own, and so has `sealpost listen`", "a key pair of its own",
 )
@@ -113,7 +112,7 @@ func (c Check) judgePublic(given []string, bodies []guess, symmetric *scheme) Fi
 		return finding
 	}
 	for _, text := range given {
-		if _, err := signing.ParsePublicKey(text); err != nil {
+		if _, err := publickey.Parse(text); err != nil {
 			return failure(s.header, NotASecret, "cannot be checked: %s", err)
 		}
 	}

@@ -1,4 +1,6 @@
-package signing
+// Package publickey reads the Ed25519 public key of a subscription, and checks signatures with it.
+// Receivers import it through package verify, so it needs only the standard library.
+package publickey
 
 import (
 	"bytes"
@@ -9,9 +11,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 )
 
-const publicPrefix = "whpk_"
+// Prefix starts the text of a public key.
+const Prefix = "whpk_"
 
 var (
 	// holdsPublicKey also finds a key that has quotes or a variable's name around it.
@@ -20,38 +24,38 @@ var (
 	privateKey = regexp.MustCompile(`^whsk_([A-Za-z0-9+/_-]{43}=?|[A-Za-z0-9+/_-]{86}(==)?)$`)
 )
 
-// ErrNotPublicKey is what ParsePublicKey returns for a text that does not claim to be an Ed25519 key, and so may be a secret.
-var ErrNotPublicKey = errors.New("a public key starts with " + publicPrefix)
+// ErrNotKey is what Parse returns for a text that does not claim to be an Ed25519 key, and so may be a secret.
+var ErrNotKey = errors.New("a public key starts with " + Prefix)
 
-// PublicKey checks the "v1a" entries of webhook-signature. The zero PublicKey accepts nothing.
-type PublicKey struct{ key ed25519.PublicKey }
+// Key checks the "v1a" entries of webhook-signature. The zero Key accepts nothing.
+type Key struct{ key ed25519.PublicKey }
 
-// ParsePublicKey reads "whpk_" and the base64 of an Ed25519 key, without the spaces or byte-order mark around it.
+// Parse reads "whpk_" and the base64 of an Ed25519 key, without the spaces or byte-order mark around it.
 // It refuses any 32 bytes that key generation cannot give: anyone can sign for some of those, and
 // implementations of Ed25519 disagree about the others. Its errors never hold the text.
-func ParsePublicKey(text string) (PublicKey, error) {
-	text = trim(text)
-	encoded, public := strings.CutPrefix(text, publicPrefix)
+func Parse(text string) (Key, error) {
+	text = strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' })
+	encoded, public := strings.CutPrefix(text, Prefix)
 	switch {
 	case privateKey.MatchString(text):
-		return PublicKey{}, errors.New("this is a private key, which only a sender holds; give the subscription's public_key, which starts with whpk_")
+		return Key{}, errors.New("this is a private key, which only a sender holds; give the subscription's public_key, which starts with whpk_")
 	case !public && holdsPublicKey.MatchString(text):
-		return PublicKey{}, errors.New("this holds a public key, which cannot serve as a signing secret; give the key alone")
+		return Key{}, errors.New("this holds a public key, which cannot serve as a signing secret; give the key alone")
 	case !public:
-		return PublicKey{}, ErrNotPublicKey
+		return Key{}, ErrNotKey
 	}
 	key, err := base64.StdEncoding.DecodeString(encoded)
 	if err != nil || len(key) != ed25519.PublicKeySize || base64.StdEncoding.EncodeToString(key) != encoded {
-		return PublicKey{}, errors.New("a public key must go on after its prefix with the standard base64 of 32 bytes")
+		return Key{}, errors.New("a public key must go on after its prefix with the standard base64 of 32 bytes")
 	}
 	if !hasPrimeOrder(key) {
-		return PublicKey{}, errors.New("this is not a usable Ed25519 public key; copy the subscription's public_key again")
+		return Key{}, errors.New("this is not a usable Ed25519 public key; copy the subscription's public_key again")
 	}
-	return PublicKey{key}, nil
+	return Key{key}, nil
 }
 
 // Verify reports whether signature is the key's Ed25519 signature of message.
-func (k PublicKey) Verify(message, signature []byte) bool {
+func (k Key) Verify(message, signature []byte) bool {
 	// Implementations disagree about a signature that starts with the neutral point, and no signer makes one.
 	neutral := [32]byte{1}
 	return k.key != nil && !bytes.HasPrefix(signature, neutral[:]) && ed25519.Verify(k.key, message, signature)
