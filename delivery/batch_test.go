@@ -152,3 +152,45 @@ func TestEachMemberOfABatchGoesThroughTheScript(t *testing.T) {
 	testkit.Equal(t, "the last one's log", testkit.Must(r.Delivery(r.Ctx, r.Space, r.Await(sub, delivery.Succeeded, 5)[0].ID)).Payload, "60")
 	testkit.Equal(t, "the alerts", r.Alerts(), "delivery.exhausted")
 }
+
+func TestOneOddEventDoesNotEndBatching(t *testing.T) {
+	r := rig.New(t)
+	receiver, sub := r.Receiver(func(w http.ResponseWriter, req *http.Request) {
+		if req.ContentLength > 100_000 {
+			w.WriteHeader(http.StatusRequestEntityTooLarge)
+		}
+	}, `"batch":{"max_wait_ms":0},"ordered":true,"format":"raw","status":"paused","retry":{"max_attempts":1},`+rig.Script(`if (w.payload === 5) w.url += "/odd"`))
+	r.PublishJSON("a", `"first"`)
+	r.PublishJSON("a", `"`+strings.Repeat("x", 110_000)+`"`)
+	r.PublishMany(200)
+	r.Change(sub, `"status":"active"`)
+	r.Await(sub, delivery.Succeeded, 201)
+	if receiver.Count() > 15 {
+		t.Errorf("they took %d requests", receiver.Count())
+	}
+}
+
+func TestBatchesOfTheLargestEventsAllGo(t *testing.T) {
+	r := rig.New(t)
+	_, sub := r.Receiver(nil, `"batch":{"max_wait_ms":0},"format":"cloudevents","status":"paused"`)
+	for range 8 {
+		r.PublishJSON("a", `"`+strings.Repeat("x", 1<<20-2)+`"`)
+	}
+	r.Change(sub, `"status":"active"`)
+	r.Await(sub, delivery.Succeeded, 8)
+}
+
+func TestHangingReceiversGiveTheirMemoryUpToOneThatAnswers(t *testing.T) {
+	r := rig.New(t)
+	const settings = `"batch":{"max_wait_ms":0},"timeout_seconds":60`
+	hanging, large := testkit.NewReceiver(t, testkit.Hang), `"`+strings.Repeat("x", 1<<20-5000)+`"`
+	for range 8 { // they take all that a tenant has
+		r.Subscribe(hanging.URL, settings)
+	}
+	r.PublishJSON("a", large)
+	hanging.Wait(t, 8)
+	_, sub := r.Receiver(nil, settings)
+	r.PublishJSON("a", large)
+	r.Await(sub, delivery.Succeeded, 1)
+	testkit.Equal(t, "the attempts that were charged to the hanging ones", r.Rows(`attempts WHERE error_code IS NOT NULL`), 0)
+}

@@ -18,7 +18,7 @@ func (b *bench) transformRates(ctx context.Context) error {
 	return b.compare(ctx, []namedShape{
 		{"none", shape{fields: order}},
 		{"a transform", shape{fields: order, settings: object{"transform": simpleTransform}}},
-		{"one that must keep 12.50 as it is", shape{fields: strings.ReplaceAll(order, "12.5", "12.50"), settings: object{"transform": simpleTransform}}},
+		{"one that must keep 12.0 as it is", shape{fields: strings.ReplaceAll(order, "12.5", "12.0"), settings: object{"transform": simpleTransform}}},
 	})
 }
 

@@ -38,9 +38,14 @@ func TestScriptsAreStoppedAtTheirLimitsAndOrdinaryOnesAreNot(t *testing.T) {
 			t.Errorf("%s gave %s, want %q", statements, got.Body, want)
 		}
 	}
+	var manyNumbers []byte
+	for n := range 40_000 {
+		manyNumbers = fmt.Appendf(manyNumbers, ",%d,%[1]d.50", n)
+	}
 	for _, data := range []string{
 		strings.Repeat("[", 500) + "1.0" + strings.Repeat("]", 500),
 		"[" + strings.Repeat(`{"id":12345,"text":"`+strings.Repeat("word ", 40)+`","sum":10.50},`, 4400) + "0]",
+		"[1.0,1.10" + string(manyNumbers) + "]",
 	} {
 		got := try(`const copy = (v) => Array.isArray(v) ? v.map((item) => copy(item)) : v; w.payload = copy(w.payload)`, data)
 		if got.Text("body") != data {

@@ -38,10 +38,9 @@ type Part struct {
 
 // Request is what Compose has made.
 type Request struct {
-	// Parts are the first of those that were given. The others must go in a later request.
+	// Parts are the first of those that were given. The others must go in a later request: they did not
+	// fit, or the transform sends them elsewhere.
 	Parts []Part
-	// Full says that the others did not fit: by their size, or because the transform sends them elsewhere.
-	Full bool
 	// Body is nil if no part has one.
 	Body    []byte
 	Message Message
@@ -56,7 +55,7 @@ func (c *Composer) Compose(ctx context.Context, subscription int64, parts []Part
 			parts[i].Body = parts[i].Event.Body(parts[i].Data)
 		}
 		edits = make([]*Edits, len(parts))
-	} else if edits, r.Full, err = c.Transform.apply(ctx, parts); err != nil {
+	} else if edits, err = c.Transform.apply(ctx, parts); err != nil {
 		return Request{}, err
 	}
 	var sent []*Part
@@ -67,7 +66,6 @@ func (c *Composer) Compose(ctx context.Context, subscription int64, parts []Part
 			if sent == nil {
 				first = edits[i]
 			} else if size+len(part.Body)+len("]") > MaxBatchBytes || !first.equal(edits[i]) {
-				r.Full = true
 				break
 			}
 			sent, size = append(sent, part), size+len(part.Body)+len(",")
@@ -94,7 +92,8 @@ func (r *Request) join(sent []*Part, size int) {
 		part.Body = r.Body[len(r.Body)-len(part.Body):]
 		members.Write(part.ID[:])
 	}
-	r.Body[0], r.Body = '[', append(r.Body, ']')
+	r.Body = append(r.Body, ']')
+	r.Body[0] = '['
 	r.Message.EventID, r.Message.Batch = "batch_"+hex.EncodeToString(members.Sum(nil)[:16]), len(sent)
 	if slices.ContainsFunc(sent, func(part *Part) bool { return part.Name != r.Message.Event }) {
 		r.Message.Event = mixedEvents

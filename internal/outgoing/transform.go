@@ -1,7 +1,6 @@
 package outgoing
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -54,23 +53,21 @@ func (e *Edits) sets(name string) bool {
 	return slices.ContainsFunc(e.Headers, func(header [2]string) bool { return strings.EqualFold(header[0], name) })
 }
 
-// apply gives the first parts their Body or Fault, and returns the edits of each of those. Full says that
-// it has stopped because of the size of their bodies.
-func (t *Transform) apply(ctx context.Context, parts []Part) (edits []*Edits, full bool, err error) {
+// apply gives the first parts their Body or Fault, and returns the edits of each of those.
+func (t *Transform) apply(ctx context.Context, parts []Part) ([]*Edits, error) {
 	inputs := make([]sandbox.Input, len(parts))
 	for i := range parts {
 		inputs[i] = t.input(parts[i].Event, parts[i].Data)
 	}
 	results, err := t.Sandbox.Transform(ctx, t.Tenant, t.Script, inputs)
-	edits, size := make([]*Edits, len(results)), 0
+	edits := make([]*Edits, len(results))
 	for i, result := range results {
 		var fault error
 		if parts[i].Body, edits[i], fault = t.judge(result); fault != nil {
 			parts[i].Fault = fault.Error()
 		}
-		size += len(result.Output)
 	}
-	return edits, len(results) < len(parts) && size > sandbox.MaxOutput, err
+	return edits, err
 }
 
 // Trial is the result of one run that is not sent.
@@ -110,14 +107,14 @@ func (t *Transform) judge(r sandbox.Result) (body []byte, edits *Edits, err erro
 	if r.Outcome != sandbox.Passed {
 		return nil, nil, errors.New(r.Message)
 	}
-	head, body, _ := bytes.Cut(r.Output, []byte("\n"))
+	body = r.Output
 	var got struct {
 		Cancel      bool
 		Method, URL *string
 		Headers     map[string]json.RawMessage
 	}
 	switch {
-	case json.Unmarshal(head, &got) != nil:
+	case json.Unmarshal(r.Head, &got) != nil:
 		return nil, nil, errors.New("in what handler returned, method and url must be strings, and headers an object")
 	case got.Cancel:
 		return nil, nil, nil

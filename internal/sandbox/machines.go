@@ -4,7 +4,6 @@ import (
 	"errors"
 	"runtime/debug"
 	"slices"
-	"strings"
 
 	"github.com/sealpost/sealpost/internal/sandbox/script"
 )
@@ -33,16 +32,16 @@ func (c *child) runTransform(scriptID uint64, source string, in Input) (r Result
 		}
 	}()
 	c.setInterrupt(m.Interrupt)
-	var output string
+	var head, payload []byte
 	if m.WantLogs = in.WantLogs; !loaded {
 		err = m.Load(source)
 	}
 	if err == nil && len(in.Data) == 0 {
 		err = m.Check(source)
 	} else if err == nil {
-		output, err = m.Run(script.Input{Head: in.Head, Payload: in.Data, Envelope: in.Envelope})
+		head, payload, err = m.Run(script.Input{Head: in.Head, Payload: in.Data, Envelope: in.Envelope})
 	}
-	r = transformResult(output, err, c.overdue())
+	r = transformResult(head, payload, err, c.overdue())
 	r.Logs = m.Logs()
 	if r.Outcome == Passed && m.Reusable() {
 		c.machines = append(c.machines, m)
@@ -69,12 +68,11 @@ func (c *child) takeMachine(scriptID uint64) (m machine, loaded bool, err error)
 }
 
 // transformResult judges a run. Overdue is the message for one that the watchdog has interrupted.
-func transformResult(output string, err error, overdue string) Result {
+func transformResult(head, payload []byte, err error, overdue string) Result {
 	fault, failed := errors.AsType[*script.Error](err)
 	if !failed {
 		fault = &script.Error{}
 	}
-	head, payload, _ := strings.Cut(output, "\n")
 	switch {
 	case overdue != "":
 		return Result{Outcome: Stopped, Message: fault.At(overdue)}
@@ -87,7 +85,7 @@ func transformResult(output string, err error, overdue string) Result {
 	case len(head) > maxOutputHead:
 		return Result{Outcome: Failed, Message: "the URL and headers that handler returned are larger than 32 KiB"}
 	}
-	return Result{Outcome: Passed, Output: []byte(output)}
+	return Result{Outcome: Passed, Head: head, Output: payload}
 }
 
 func warmUpScripts() {

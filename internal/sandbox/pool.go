@@ -13,7 +13,8 @@ import (
 
 const (
 	// Tenants whose logic has been slow lately share one process. The others have two, where a run
-	// that turns out to be slow is ended, to be made again in the first. Transforms have as many again.
+	// that turns out to be slow is ended, to be made again in the first. Transforms have as many again,
+	// and one for large inputs.
 	quickProcesses, slowProcesses = 2, 1
 	// The slow tenants' process rests as long as it worked, up to this.
 	longestRest = 500 * time.Millisecond
@@ -44,6 +45,8 @@ type Pool struct {
 	mu                  sync.Mutex
 	tenants             map[account]*tenant
 	publishing, scripts queues
+	// large is the quick queue of largeInputs.
+	large queue
 }
 
 type queues struct{ quick, slow queue }
@@ -64,6 +67,7 @@ func New(cfg Config) *Pool {
 	return &Pool{
 		memory: 96<<20 + 32*max(cfg.MaxDataBytes, 1<<20), log: cmp.Or(cfg.Logger, slog.Default()),
 		closed: make(chan struct{}), tenants: map[account]*tenant{}, publishing: empty, scripts: empty,
+		large: queue{unstarted: 1},
 	}
 }
 
@@ -165,7 +169,11 @@ func (p *Pool) enqueue(t *tenant) *queue {
 	if t.work == publishing {
 		both = &p.publishing
 	}
-	q, at := &both.quick, len(both.quick.waiting)
+	q := &both.quick
+	if t.work == largeInputs {
+		q = &p.large
+	}
+	at := len(q.waiting)
 	if t.slow() {
 		q = &both.slow
 		at = sort.Search(len(q.waiting), func(i int) bool { return q.waiting[i].owedUntil.After(t.owedUntil) })

@@ -106,7 +106,7 @@ type Result struct {
 	Message string
 	// Plan lets the node run a linear filter itself; see package filter.
 	Plan []byte
-	// Output is what a transform has returned; see script.VM.Run. Logs are its lines of console.log.
-	Output []byte
-	Logs   []string
+	// Head and Output are what a transform has returned; see script.VM.Run. Logs are its lines of console.log.
+	Head, Output []byte
+	Logs         []string
 }

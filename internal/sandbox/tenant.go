@@ -33,7 +33,9 @@ const (
 	// provenScripts have run well, and newScripts not yet.
 	provenScripts
 	newScripts
-	// slowScripts have been slow lately, or have large inputs.
+	// largeInputs is any script that is not slow, on an input above quickInput.
+	largeInputs
+	// slowScripts have been slow or have failed lately.
 	slowScripts
 )
 

@@ -6,14 +6,16 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/sandbox/script"
 )
 
 const (
 	// MaxOutput is the size of the largest payload that a transform may return.
-	MaxOutput = 1 << 20
+	MaxOutput = script.MaxOutput
 	// maxOutputHead is the room for its method, URL and headers.
 	maxOutputHead = 32 << 10
-	// A larger input takes long even in a quick script, so it never holds up a quick process.
+	// A larger input takes long even in a quick script, so it has another process than the small ones.
 	quickInput = 64 << 10
 	// A script has a debt as a tenant has, and less credit, so that it leaves its tenant's share before it
 	// has used that up. A run that fails adds faultDebt, because the next one needs a new VM.
@@ -44,8 +46,8 @@ func NewScript(source string) *Script { return &Script{source: source, id: lastS
 //
 // Scripts have processes of their own, so that no publish waits for one. A tenant's proven, new and slow
 // scripts each have a share, so that one subscription's fault hardly delays the next.
-func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, inputs []Input) ([]Result, error) {
-	jobs, results, sources := make([]Job, len(inputs)), make([]Result, len(inputs)), []string{script.source}
+func (p *Pool) Transform(ctx context.Context, tenantID string, s *Script, inputs []Input) ([]Result, error) {
+	jobs, results, sources := make([]Job, len(inputs)), make([]Result, len(inputs)), []string{s.source}
 	large := false
 	for i, in := range inputs {
 		jobs[i] = Job{Input: in, Programs: sources, Results: results[i : i+1]}
@@ -53,7 +55,7 @@ func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, i
 	}
 	err := errTooSlow
 	for errors.Is(err, errTooSlow) && results[0].Outcome == NotRun {
-		err = p.await(ctx, account{tenantID, p.workOf(script, large)}, &call{kind: Transform, jobs: jobs, script: script})
+		err = p.await(ctx, account{tenantID, p.workOf(s, large)}, &call{kind: Transform, jobs: jobs, script: s})
 	}
 	switch done := slices.IndexFunc(results, func(r Result) bool { return r.Outcome == NotRun }); done {
 	case 0:
@@ -65,13 +67,15 @@ func (p *Pool) Transform(ctx context.Context, tenantID string, script *Script, i
 	}
 }
 
-func (p *Pool) workOf(script *Script, large bool) work {
+func (p *Pool) workOf(s *Script, large bool) work {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
-	case large || script.slow():
+	case s.slow():
 		return slowScripts
-	case script.proven:
+	case large:
+		return largeInputs
+	case s.proven:
 		return provenScripts
 	}
 	return newScripts
@@ -82,7 +86,7 @@ func (s *Script) slow() bool { return time.Until(s.owedUntil) > scriptCredit }
 // recordTransform takes note of a transform's run, whose result is stored.
 func (s step) recordTransform(r reply, t *tenant) {
 	c, stopped := s.call, r.Result.Outcome == Stopped
-	if c.output += len(r.Result.Output); stopped || c.output > MaxOutput {
+	if c.output += len(r.Result.Head) + len(r.Result.Output); stopped || c.output > MaxOutput {
 		c.next = len(c.jobs)
 	}
 	owed := max(time.Until(c.script.owedUntil), 0) + debtFactor*max(r.Took-freeTime(s.job), 0)

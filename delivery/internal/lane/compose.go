@@ -11,6 +11,7 @@ import (
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/outgoing"
+	"github.com/sealpost/sealpost/internal/sandbox"
 )
 
 // TransformError is the error code of an attempt whose script has failed, so that no request was made.
@@ -29,9 +30,7 @@ func (p *senders) attemptComposed(w *work) attempt.Result {
 		return interrupted
 	}
 	clear(w.entries[len(request.Parts):])
-	if w.entries = w.entries[:len(request.Parts)]; request.Full {
-		w.fits = len(w.entries)
-	}
+	w.entries = w.entries[:len(request.Parts)]
 	keep := RewritesBodies(w.target.Route)
 	for i, part := range request.Parts {
 		e := &w.entries[i]
@@ -54,18 +53,23 @@ func (p *senders) attemptComposed(w *work) attempt.Result {
 	if !p.stillWanted(w) {
 		return interrupted
 	}
+	p.watchForWaiters(w)
 	return p.request(w, request.Message, attempt.BytesBody(request.Body))
 }
 
 // composeWithinBudget makes the body, with room for it in w.memory. The size of a script's output is known
 // only afterwards. If there is no room for it then, it is dropped, and made again when there is.
 func (p *senders) composeWithinBudget(w *work) (outgoing.Request, error) {
-	free, input := inlineLimit(w.Class), w.entries[0].size
-	if len(w.entries) > 1 { // the scheduler has found room for these
+	const format = 4 << 10 // the most that one adds to an event
+	free, input := inlineProven, w.entries[0].size+format
+	switch {
+	case len(w.entries) > 1: // the scheduler has found room for these
 		input = 0
 		for _, d := range w.Members {
 			free += d.Size
 		}
+	case w.target.Script == nil && w.entries[0].IsChat(): // the data is summarised as soon as it has been read
+		input = 0
 	}
 	charge := func(size int) int {
 		if size <= free {
@@ -73,8 +77,8 @@ func (p *senders) composeWithinBudget(w *work) (outgoing.Request, error) {
 		}
 		return size
 	}
-	w.memory = p.r.composed.share(w.target, w.Class)
-	for need := charge(input); ; need = max(need, outgoing.MaxBatchBytes+len("[]")) {
+	w.memory = p.r.composed.share(w)
+	for need := charge(input); ; {
 		if err := w.memory.await(w.ctx, need); err != nil {
 			return outgoing.Request{}, err
 		}
@@ -86,6 +90,7 @@ func (p *senders) composeWithinBudget(w *work) (outgoing.Request, error) {
 		if err != nil || w.memory.resize(charge(len(request.Body))) {
 			return request, err
 		}
+		need = max(need, len(request.Body), sandbox.MaxOutput+len("[]")) // which the next body cannot pass
 	}
 }
 

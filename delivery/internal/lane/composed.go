@@ -2,73 +2,98 @@ package lane
 
 import (
 	"context"
+	"slices"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
+	"github.com/sealpost/sealpost/internal/clock"
 )
 
 // A body that a script has written cannot be read again from the database, so a large one stays in memory
-// until its attempt is logged. Such bodies have a budget for each class of lanes, and one lane or one tenant
-// can use only a part of that.
-const laneComposedBytes, tenantComposedBytes = 4 << 20, 12 << 20
+// until its attempt is logged. That memory is shared as sockets are. An attempt whose receiver was quick so
+// far gives way if it hangs while another waits for room. Those of slow receivers run to their end, and have
+// budgets of their own.
+const (
+	laneComposedBytes, tenantComposedBytes = 4 << 20, 8 << 20
+	// giveWayEvery is how often an attempt that hangs looks whether it must give way.
+	giveWayEvery = 100 * time.Millisecond
+)
 
-var classComposedBytes = [schedule.Classes]int64{schedule.ProvenLane: 64 << 20, schedule.NewLane: 32 << 20, schedule.SlowLane: 32 << 20}
+// composedKind says which budget an attempt uses.
+type composedKind struct{ proven, quick bool }
 
-type composedBodies struct {
-	classes [schedule.Classes]*semaphore.Weighted
-	// tenants maps a tenantClass to its *semaphore.Weighted, from its first large body on.
+var composedBytes = map[composedKind]int64{
+	{proven: true, quick: true}: 48 << 20, {quick: true}: 32 << 20, {proven: true}: 32 << 20, {}: 16 << 20,
+}
+
+// limit is a semaphore that knows whether anyone waits for it.
+type limit struct {
+	*semaphore.Weighted
+	waiting atomic.Int32
+}
+
+func newLimit(bytes int64) *limit { return &limit{Weighted: semaphore.NewWeighted(bytes)} }
+
+// budget is the memory for one kind of attempts.
+type budget struct {
+	all *limit
+	// tenants maps a tenant's id to its own *limit, from its first large body on.
 	tenants sync.Map
 }
 
-type tenantClass struct {
-	tenant string
-	class  schedule.Class
-}
+type composedBodies map[composedKind]*budget
 
-func newComposedBodies() *composedBodies {
-	var c composedBodies
-	for class := range schedule.Classes {
-		c.classes[class] = semaphore.NewWeighted(classComposedBytes[class])
+func newComposedBodies() composedBodies {
+	c := composedBodies{}
+	for kind, bytes := range composedBytes {
+		c[kind] = &budget{all: newLimit(bytes)}
 	}
-	return &c
+	return c
 }
 
-// share is what one attempt has of those budgets. The zero value has nothing, and can only be released.
+// share is what one attempt has of a budget. The zero value has nothing, and can only be released.
 type share struct {
-	all    *composedBodies
+	budget *budget
 	target *target
-	class  schedule.Class
 	bytes  int64
 }
 
-func (c *composedBodies) share(t *target, class schedule.Class) share {
-	return share{all: c, target: t, class: class}
+func (c composedBodies) share(w *work) share {
+	return share{budget: c[composedKind{w.Class == schedule.ProvenLane, w.Quick()}], target: w.target}
 }
 
-// budgets returns them in the order in which they are taken.
-func (s *share) budgets() []*semaphore.Weighted {
-	tenant, _ := s.all.tenants.LoadOrStore(tenantClass{s.target.Space.Tenant, s.class}, semaphore.NewWeighted(tenantComposedBytes))
-	return []*semaphore.Weighted{s.target.memory, tenant.(*semaphore.Weighted), s.all.classes[s.class]}
+// limits returns the lane's, the tenant's and the node's, which is the order in which they are taken.
+func (s *share) limits() []*limit {
+	tenant, _ := s.budget.tenants.LoadOrStore(s.target.Space.Tenant, newLimit(tenantComposedBytes))
+	return []*limit{s.target.memory, tenant.(*limit), s.budget.all}
 }
 
 // await gives back what the share has, and waits for that many bytes.
 func (s *share) await(ctx context.Context, bytes int) error {
-	if s.release(); !s.grow(int64(min(bytes, laneComposedBytes)), func(b *semaphore.Weighted, n int64) bool { return b.Acquire(ctx, n) == nil }) {
-		return ctx.Err()
-	}
-	return nil
+	s.release()
+	s.grow(int64(min(bytes, laneComposedBytes)), func(l *limit, n int64) bool {
+		if l.TryAcquire(n) {
+			return true
+		}
+		l.waiting.Add(1)
+		defer l.waiting.Add(-1)
+		return l.Acquire(ctx, n) == nil
+	})
+	return ctx.Err()
 }
 
 // resize changes the share without waiting, and reports whether there was room.
 func (s *share) resize(bytes int) bool {
 	more := int64(min(bytes, laneComposedBytes)) - s.bytes
 	if more >= 0 {
-		return s.grow(more, (*semaphore.Weighted).TryAcquire)
+		return s.grow(more, (*limit).TryAcquire)
 	}
-	for _, b := range s.budgets() {
-		b.Release(-more)
+	for _, l := range s.limits() {
+		l.Release(-more)
 	}
 	s.bytes += more
 	return true
@@ -76,15 +101,15 @@ func (s *share) resize(bytes int) bool {
 
 func (s *share) release() { s.resize(0) }
 
-// grow takes n bytes from every budget, or from none.
-func (s *share) grow(n int64, take func(*semaphore.Weighted, int64) bool) bool {
+// grow takes n bytes from every limit, or from none.
+func (s *share) grow(n int64, take func(*limit, int64) bool) bool {
 	if n == 0 {
 		return true
 	}
-	budgets := s.budgets()
-	for i, b := range budgets {
-		if !take(b, n) {
-			for _, taken := range budgets[:i] {
+	limits := s.limits()
+	for i, l := range limits {
+		if !take(l, n) {
+			for _, taken := range limits[:i] {
 				taken.Release(n)
 			}
 			return false
@@ -92,4 +117,21 @@ func (s *share) grow(n int64, take func(*semaphore.Weighted, int64) bool) bool {
 	}
 	s.bytes += n
 	return true
+}
+
+// watchForWaiters makes an attempt whose request is about to start give way if it hangs while another lane
+// waits for its memory. The watch ends with the attempt.
+func (p *senders) watchForWaiters(w *work) {
+	if w.memory.bytes == 0 || !w.Quick() {
+		return
+	}
+	shared := w.memory.limits()[1:]
+	go func() {
+		for wait := schedule.SlowAnswer; clock.Sleep(w.ctx, wait); wait = giveWayEvery {
+			if slices.ContainsFunc(shared, func(l *limit) bool { return l.waiting.Load() > 0 }) {
+				p.r.tell(func(s *schedule.Scheduler, now time.Time) { s.GiveWay(now, w.Attempt) })
+				return
+			}
+		}
+	}()
 }

@@ -28,14 +28,14 @@ func (w *work) judge() schedule.Outcome {
 		o, w.wait = judge(w.result, w.entries[0].tries+1, w.target.Retry, chat.Services[w.target.Format], sent > 1)
 	}
 	if o.SomeFailed = failed; w.Members != nil {
-		o.Left, o.Fits = len(w.Members)-len(w.entries), w.fits
+		o.Left = len(w.Members) - len(w.entries)
 	}
 	switch {
 	case w.Test && o.Status == Pending:
 		o.Status = Failed
 	case sent > 1 && w.result.Status == http.StatusRequestEntityTooLarge:
 		// The batch is ours, so neither its members nor the receiver are to blame for its size.
-		o.Neutral, o.Fits, w.spared, w.wait = true, len(w.entries)/2, true, 0
+		o.TooLarge, w.wait = true, 0
 	}
 	for i := range w.entries {
 		w.entries[i].status = cmp.Or(w.entries[i].status, o.Status)

@@ -121,7 +121,7 @@ func readLanes(mode schedule.Mode, node int64, batch []*fetch) db.Step {
 		db.Column(batch, (*fetch).claimedArray),
 		db.Column(batch, (*fetch).inline),
 		db.Column(batch, func(f *fetch) bool { return f.Rules == nil }),
-		node, db.Column(batch, (*fetch).batches))
+		node, db.Column(batch, func(f *fetch) bool { return f.Rules == nil || f.batches() }))
 }
 
 func (f *fetch) batches() bool { return f.Rules != nil && f.Rules.Batch.MaxEvents > 0 }

@@ -130,7 +130,7 @@ func columns(entries []*entry) []any {
 	if slices.ContainsFunc(entries, func(e *entry) bool { return e.work.target.composer != nil || e.Format == outgoing.CloudEvents }) {
 		formats = db.Column(entries, func(e *entry) *string { return LoggedFormat(e.Format) })
 		bodies = db.Column(entries, func(e *entry) []byte { return e.sent })
-		spared = db.Column(entries, func(e *entry) bool { return e.work.spared })
+		spared = db.Column(entries, func(e *entry) bool { return e.work.TooLarge })
 	}
 	return []any{
 		db.Column(entries, func(e *entry) int64 { return e.work.Lease }),

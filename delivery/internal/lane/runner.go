@@ -76,7 +76,7 @@ type Runner struct {
 	reporter *reporter
 	leases   *leases
 	bodies   *bodies
-	composed *composedBodies
+	composed composedBodies
 	// node is this node's number, or 0 before Start. It changes if the node was taken for dead.
 	node atomic.Int64
 	// trustedUntil is the time that the scheduler was last given, for those who do not hold mu.

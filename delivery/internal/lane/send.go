@@ -41,10 +41,6 @@ type work struct {
 
 	result attempt.Result
 	wait   time.Duration // from its end to the next attempt
-	// fits is as in schedule.Outcome.
-	fits int
-	// spared says that the attempt costs its deliveries none of their tries.
-	spared bool
 	// memory is its share of the budget for composed bodies, which it has until it is logged.
 	memory share
 	logged logged

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/sealpost/sealpost/delivery/internal/attempt"
 	"github.com/sealpost/sealpost/delivery/internal/schedule"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -24,7 +22,7 @@ type target struct {
 	endpoint *attempt.Endpoint
 	// composer is nil unless the bodies need one. memory is the lane's room for the large ones among them.
 	composer *outgoing.Composer
-	memory   *semaphore.Weighted
+	memory   *limit
 }
 
 func targetOf(rules *schedule.Rules) *target { return rules.Target.(*target) }
@@ -39,7 +37,7 @@ func newRules(sender *attempt.Sender, route subscriptions.Route, version int64) 
 		}
 	}
 	if RewritesBodies(route) || route.Batch != nil {
-		t.composer, t.memory = Composer(route), semaphore.NewWeighted(laneComposedBytes)
+		t.composer, t.memory = Composer(route), newLimit(laneComposedBytes)
 	}
 	rules := &schedule.Rules{
 		Version: version, Tenant: route.Space.Tenant, Target: t,

@@ -49,6 +49,9 @@ type batches struct {
 	batchClaim claim
 	// drainedAt is when a fetch last brought all that was due.
 	drainedAt time.Time
+	// reach bounds the members of a batch after one that had some left over, so that few are prepared in vain.
+	// It is 0 otherwise.
+	reach int
 	// gathering says that the ready deliveries wait for more to be published.
 	gathering bool
 }
@@ -89,13 +92,15 @@ func retriesFirst(list []Delivery) []Delivery {
 	return list
 }
 
-// admit returns the start of the list that there is memory for, which is never nothing for a lane that has
-// nothing ready. A later fetch finds the rest.
+// admit returns the start of the list that there is memory for, and a later fetch finds the rest. A lane
+// with nothing ready always gets one delivery. That one then goes alone, and so needs none of this budget.
 func (s *Scheduler) admit(l *lane, list []Delivery) []Delivery {
 	room, bytes, n := s.batchRoom(l), 0, 0
 	for ; n < len(list) && (bytes < room || n+len(l.ready) == 0); n++ {
 		d := &list[n]
-		d.Bytes, d.charged, d.sendBy = 0, d.Size+memberBytes, s.now.Add(l.rules.Batch.MaxWait-max(d.Age, 0))
+		if d.Bytes, d.sendBy = 0, s.now.Add(l.rules.Batch.MaxWait-max(d.Age, 0)); room > 0 {
+			d.charged = d.Size + memberBytes
+		}
 		bytes += d.charged
 	}
 	for _, d := range list[n:] {
@@ -108,7 +113,7 @@ func (s *Scheduler) admit(l *lane, list []Delivery) []Delivery {
 // nextBatch returns how many of the ready deliveries go together, and whether no further one could join them.
 func (s *Scheduler) nextBatch(l *lane) (n int, complete bool) {
 	first, room := &l.ready[0], l.state.batchLimit(s.now)
-	most := l.rules.Batch.most(first)
+	most := l.withinReach(l.rules.Batch.most(first))
 	if l.state.Failing() {
 		most = 1
 	}
@@ -149,7 +154,7 @@ func (s *Scheduler) wantedForBatch(l *lane) int {
 			return 0
 		}
 	}
-	n := l.rules.Batch.MaxEvents
+	n := l.withinReach(l.rules.Batch.MaxEvents)
 	if l.class(s.now) == ProvenLane && max(l.state.LastDuration, l.rules.Pace) < SlowAnswer && !l.queued {
 		n = max(n, min(n*l.starts.get(s.now), maxAhead))
 	} else if !s.reached(l, l.pacedUntil()) || !s.hasRoom(l) {
@@ -158,24 +163,31 @@ func (s *Scheduler) wantedForBatch(l *lane) int {
 	return max(0, min(n-len(l.ready), room/memberBytes)) + 1
 }
 
-// settleBatch takes in what the World has found out about a batch that it could not send whole.
+func (l *lane) withinReach(members int) int { return min(members, cmp.Or(l.reach, members)) }
+
+// settleBatch takes in what the World has found out about a batch's size.
 func (s *Scheduler) settleBatch(l *lane, a *Attempt) {
-	if a.Fits > 0 {
+	const growth = 4
+	dealtWith := a.Members[:len(a.Members)-a.Left]
+	if a.TooLarge {
 		bytes := 0
-		for _, d := range a.Members[:a.Fits] {
+		for _, d := range dealtWith {
 			bytes += d.Size
 		}
-		l.state.BatchBytes, l.state.BatchCutAt = min(bytes, l.state.batchLimit(s.now)), s.now
+		l.state.BatchBytes, l.state.BatchCutAt = min(bytes/2, l.state.batchLimit(s.now)), s.now
+	}
+	if a.Left > 0 || l.reach > 0 && len(dealtWith) >= l.reach {
+		l.reach = growth * len(dealtWith)
 	}
 	if a.Left == 0 {
 		return
 	}
-	left := a.Members[len(a.Members)-a.Left:]
+	left := a.Members[len(dealtWith):]
 	for _, d := range left {
 		l.giveBack(d)
 	}
 	s.releaseMembers(l, left)
-	a.Members = a.Members[:len(a.Members)-a.Left]
+	a.Members = dealtWith
 	s.dropReady(l) // they go before those
 }
 

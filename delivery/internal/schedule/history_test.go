@@ -47,7 +47,8 @@ func history(seed uint64, traced bool) *sim {
 		s.startNode().old = s.chance(0.2)
 	}
 	for range oneOf(s, 1, 2, 5, 20) {
-		s.addLane(s.randomRules(), s.randomReceiver()).newer = s.chance(0.3)
+		l := s.addLane(s.randomRules(), s.randomReceiver())
+		l.newer, l.largeRate = s.chance(0.3), oneOf(s, 0, 0.2)
 	}
 	s.runFor(time.Second, nil)
 

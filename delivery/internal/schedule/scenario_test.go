@@ -183,3 +183,36 @@ func TestAttemptsThatWaitedForTheirPayloadsKeepThePaceAndAHold(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestABatchGoesWhenItIsFullOrItsOldestHasWaited(t *testing.T) {
+	for gap, want := range map[time.Duration]int{time.Millisecond: 10, 300 * time.Millisecond: 250, 20 * time.Second: 1000} {
+		s, n := scene(t, 1, plenty)
+		l := s.addLane(Rules{MaxInFlight: 32, Batch: Batching{MaxEvents: 100, MaxWait: time.Second, MaxAttempts: 4}}, healthy)
+		for i := range 1000 {
+			s.after(time.Duration(i)*gap, func() { n.publish(l, 0) })
+		}
+		s.runFor(1000*gap+time.Minute, nil)
+		if l.record.starts != want || len(l.pending) > 0 || l.record.slowest > 1020*time.Millisecond {
+			t.Errorf("every %v: %d requests, %d left, and the slowest waited %v", gap, l.record.starts, len(l.pending), l.record.slowest)
+		}
+	}
+}
+
+func TestHangingBatchesKeepToTheirMemoryAndLeaveAnotherTenantsWhole(t *testing.T) {
+	s, n := scene(t, 1, plenty)
+	rules := Rules{MaxInFlight: 32, Batch: Batching{MaxEvents: 1000, MaxAttempts: 4}}
+	for i := range 40 {
+		l := s.addLane(rules, receiver{hangs: 1})
+		l.rules.Tenant, l.largeRate = fmt.Sprint(i%10), 0.2
+		s.store(l, make([]int64, 300), 0)
+	}
+	s.runFor(5*time.Second, nil)
+	if used := n.scheduler.batchShares.all; used < nodeBatchBytes/4 || used > nodeBatchBytes/2+2*maxBatchBytes {
+		t.Errorf("their members take %d MiB", used>>20)
+	}
+	l := s.addLane(rules, healthy)
+	s.store(l, make([]int64, 3001), 0) // the first goes alone, and proves the receiver
+	if s.runFor(time.Second, nil); len(l.pending) > 0 || l.record.starts > 10 {
+		t.Errorf("%d requests, and %d are left", l.record.starts, len(l.pending))
+	}
+}

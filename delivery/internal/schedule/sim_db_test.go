@@ -35,12 +35,14 @@ type laneRow struct {
 	changedAt   map[int64]time.Time // when each version came
 	maxAttempts int
 	// newer says that its subscription has a setting which old nodes do not know.
-	newer    bool
-	receiver receiver
-	lastSeq  int64
-	pending  []*deliveryRow // by seq
-	finished []*deliveryRow
-	record   laneRecord
+	newer bool
+	// largeRate is the chance that an event is large.
+	largeRate float64
+	receiver  receiver
+	lastSeq   int64
+	pending   []*deliveryRow // by seq
+	finished  []*deliveryRow
+	record    laneRecord
 }
 
 type deliveryRow struct {
@@ -136,7 +138,7 @@ func (s *sim) store(l *laneRow, keys []int64, node int64) *Offer {
 	for _, key := range keys {
 		if l.lastSeq++; !l.rules.Stopped {
 			row := &deliveryRow{seq: l.lastSeq, key: key, publishedAt: s.now, size: 1000}
-			if l.rules.Batch.MaxEvents > 0 && s.chance(0.2) {
+			if s.chance(l.largeRate) {
 				row.size = oneOf(s, 300<<10, 1<<20)
 			}
 			l.pending, o.Deliveries = append(l.pending, row), append(o.Deliveries, s.delivery(row, AnyDue))
@@ -254,7 +256,7 @@ func (s *sim) logAttempt(a *request) (lease, version int64) {
 		case !slices.Contains(l.pending, row):
 		case a.Status != Pending:
 			l.remove(row).goneSince = 0
-		case a.Neutral:
+		case a.TooLarge:
 			row.nextAt = s.dbNow()
 		case row.urgent && !a.Urgent:
 			row.tries, row.nextAt = row.tries+1, s.dbNow()

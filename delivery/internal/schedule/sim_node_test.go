@@ -256,7 +256,6 @@ func (n *node) Start(a *Attempt) {
 	if len(r.rows) > 1 && n.chance(l.receiver.script) {
 		o.Left = 1 + n.rand.IntN(len(r.rows)-1)
 		r.rows = r.rows[:len(r.rows)-o.Left]
-		o.Fits = oneOf(n.sim, 0, len(r.rows))
 	}
 	o.Unsent = n.chance(l.receiver.script)
 	n.log("lane %d: node %d starts %d, key %d, and %d more", l.id, n.id, a.Seq, p.row.key, len(r.rows)-1)
@@ -265,7 +264,7 @@ func (n *node) Start(a *Attempt) {
 	case o.Unsent:
 		o.Status, o.Duration, o.Answered = Skipped, 0, false
 	case l.receiver.mostEvents > 0 && len(r.rows) > l.receiver.mostEvents:
-		o.Neutral, o.Fits = true, len(r.rows)/2
+		o.TooLarge = true
 	case n.chance(l.receiver.hangs):
 		o.Duration, o.Answered = timeout, false
 	case n.chance(l.receiver.gone):
@@ -279,7 +278,7 @@ func (n *node) Start(a *Attempt) {
 		o.Status = Failed
 	}
 	r.retryAt = n.now.Add(o.Duration + max(o.Hold, time.Second<<min(p.tries, 4)))
-	if o.Neutral {
+	if o.TooLarge {
 		r.retryAt = n.now
 	}
 	n.later(o.Duration, func() { n.close(r, o) })

@@ -178,9 +178,23 @@ func (s *Scheduler) shareSockets() {
 		}
 	}
 	for at := p.nextGiveWay(); !at.IsZero() && !s.now.Before(at); at = p.nextGiveWay() {
-		a := p.quickAttempts.Front().Value.(*Attempt)
-		state := &s.lanes[a.Lane].state
-		state.LastDuration, state.SucceededAt, a.gaveWay = s.now.Sub(a.startedAt), time.Time{}, true
-		s.interrupt(a)
+		s.giveWay(p.quickAttempts.Front().Value.(*Attempt))
+	}
+}
+
+func (s *Scheduler) giveWay(a *Attempt) {
+	state := &s.lanes[a.Lane].state
+	state.LastDuration, state.SucceededAt, a.gaveWay = s.now.Sub(a.startedAt), time.Time{}, true
+	s.interrupt(a)
+}
+
+// Quick reports whether the attempt's receiver was not known to be slow. Only such an attempt gives way.
+func (a *Attempt) Quick() bool { return a.socket == quickSocket }
+
+// GiveWay interrupts a Quick attempt that has hung for SlowAnswer, because the World is short of something
+// that it holds. Its lane counts as slow from then on.
+func (s *Scheduler) GiveWay(now time.Time, a *Attempt) {
+	if s.begin(now); a.phase == inFlight {
+		s.giveWay(a)
 	}
 }

@@ -83,15 +83,14 @@ type Outcome struct {
 	Gone     int
 	// Hold is how long a Retry-After pauses the whole lane.
 	Hold time.Duration
-	// Neutral means that the attempt says nothing about the receiver's health. Unsent, which implies that,
-	// means that no request was made: a transform has cancelled or failed each delivery.
-	Neutral, Unsent bool
+	// Unsent means that no request was made, because a transform has cancelled or failed each delivery.
+	// TooLarge means that the receiver wants smaller batches. Neither says anything about its health.
+	Unsent, TooLarge bool
 
 	// SomeFailed says that a member of a batch has failed for good, whatever the Status of the others.
 	SomeFailed bool
-	// Left is the number of members at the batch's end that were not dealt with. Fits is the number at its
-	// start that later batches should be no larger than, or 0.
-	Left, Fits int
+	// Left is the number of members at the batch's end that were not dealt with.
+	Left int
 }
 
 // heldUntil returns the end of a Retry-After or of the wait for the next probe. A retry by hand waits
@@ -268,7 +267,7 @@ func (s *Scheduler) Ended(now time.Time, a *Attempt, o Outcome) {
 
 // judge applies an attempt's result to its lane.
 func (s *Scheduler) judge(l *lane, a *Attempt) {
-	if a.Test || a.Neutral || a.Unsent || a.Rules.Judged != l.state.Judged { // or it is from before a new URL or a re-enabling
+	if a.Test || a.TooLarge || a.Unsent || a.Rules.Judged != l.state.Judged { // or it is from before a new URL or a re-enabling
 		return
 	}
 	wasFailing := l.state.Failing()

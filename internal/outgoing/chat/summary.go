@@ -71,6 +71,9 @@ func (r *fieldReader) read(path string) bool {
 			key, _ := r.decoder.Token() // a fault shows again in the read of its value
 			inner = strings.TrimPrefix(path+"."+oneLine(show(key), longestName), ".")
 		}
+		if name := []rune(inner); len(name) > longestName { // its end says most
+			inner = "…" + string(name[len(name)-longestName/2:])
+		}
 		if !r.read(inner) {
 			return false
 		}
@@ -92,9 +95,6 @@ func show(token json.Token) string {
 func (r *fieldReader) add(path, value string) bool {
 	if path == "" || path[0] == '[' {
 		path = "data" + path
-	}
-	if name := []rune(path); len(name) > longestName { // its end says most
-		path = "…" + string(name[len(name)-longestName/2:])
 	}
 	f := field{path, oneLine(value, longestValue)}
 	if r.room -= length(f.String()) + 1; r.room < 0 || len(r.fields) == mostFields {

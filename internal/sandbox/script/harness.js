@@ -21,16 +21,21 @@
   Object.defineProperty(BigInt.prototype, "toJSON", { value() { return rawJSON(String(this)); } });
   const globals = Reflect.ownKeys(globalThis).length;
 
-  // Spellings remembers how the input wrote the numbers that JavaScript would write differently, such as
-  // 10.50. A whole number that a double cannot hold needs no entry: it becomes a BigInt.
+  // Spellings follows the numbers through a run that numbers.go cannot know by their value: 1.0, say, or
+  // 10.50 beside 10.5. A whole number that a double cannot hold needs no following, as it becomes a BigInt.
   class Spellings {
-    byPlace = new Map(); // by the object or array that held the number, and then by its key
-    byValue = new Map(); // by the number, and then by its key; null where the input has several spellings
+    byKey = new Map(); // the first spelling under each key and value
+    byPlace = new Map(); // those that differ from it, by the object or array that held them and their key
+    byValue = new Map(); // the first spelling of each value that is no small whole number
+
+    constructor(values) {
+      this.values = new Set(values);
+    }
 
     read(text) {
       const spellings = this;
       return parse(text, function (key, value, { source }) {
-        if (typeof value !== "number") return value;
+        if (typeof value !== "number" || !spellings.values.has(value)) return value;
         if (!Number.isSafeInteger(value) && /^-?\d+$/.test(source)) return BigInt(source);
         spellings.note(this, key, value, source);
         return value;
@@ -38,31 +43,29 @@
     }
 
     note(holder, key, value, source) {
-      const keys = entry(this.byValue, value);
-      for (const under of [key, null]) keys.set(under, !keys.has(under) || keys.get(under) === source ? source : null);
-      if (source !== String(value)) entry(this.byPlace, holder).set(key, source);
+      const first = this.byKey.get(`${key}:${value}`);
+      if (first === undefined) {
+        this.byKey.set(`${key}:${value}`, source);
+      } else if (first !== source) {
+        this.byPlace.set(holder, (this.byPlace.get(holder) ?? new Map()).set(key, source));
+      }
+      // A 1 that the script has counted must not become the input's 1.0.
+      if (!Number.isSafeInteger(value) && !this.byValue.has(value)) this.byValue.set(value, source);
     }
 
-    // A number that has moved is known by its key and its value. Under a new key only a fraction or a
-    // huge number is known, because a 1 that the script has counted must not become the input's 1.0.
     of(holder, key, value) {
-      const here = this.byPlace.get(holder)?.get(key), keys = this.byValue.get(value);
-      if (here !== undefined && Number(here) === value) return here;
-      return keys?.get(key) ?? (Number.isSafeInteger(value) ? null : keys?.get(null));
+      const here = this.byPlace.get(holder)?.get(key);
+      return Number(here) === value ? here : (this.byKey.get(`${key}:${value}`) ?? this.byValue.get(value));
     }
 
     write(value) {
       const spellings = this;
+      if (this.byKey.size === 0) return stringify(value);
       return stringify(value, function (key, member) {
-        const source = typeof member === "number" && spellings.of(this, key, member);
+        const source = typeof member === "number" && spellings.values.has(member) && spellings.of(this, key, member);
         return source ? rawJSON(source) : member;
       });
     }
-  }
-
-  function entry(map, key) {
-    if (!map.has(key)) map.set(key, new Map());
-    return map.get(key);
   }
 
   let spellings, returned, thrown;
@@ -77,9 +80,9 @@
     },
 
     // call returns what finish does, or undefined if the handler has returned a promise.
-    call(script, wantLines, head, payload, envelope, unusualNumbers) {
+    call(script, wantLines, head, payload, envelope, numbersToFollow) {
       const handler = steps.define(script, wantLines), webhook = parse(head);
-      spellings = unusualNumbers ? new Spellings() : null;
+      spellings = numbersToFollow ? new Spellings(parse(numbersToFollow)) : null;
       const read = (text) => (spellings ? spellings.read(text) : parse(text));
       webhook.payload = read(payload);
       if (envelope) webhook.event = read(envelope);

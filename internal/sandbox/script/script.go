@@ -5,6 +5,7 @@
 package script
 
 import (
+	"bytes"
 	_ "embed"
 	"encoding/json"
 	"errors"
@@ -18,6 +19,8 @@ import (
 const (
 	// MaxMemory is what one run may use.
 	MaxMemory = 32 << 20
+	// MaxOutput is the size of the largest payload that a script may return.
+	MaxOutput = 1 << 20
 	// keptMemory is what a VM may hold between runs.
 	keptMemory = 1 << 20
 	// maxDepth bounds the calls in progress. It lets a script walk the deepest data that can be published.
@@ -104,11 +107,10 @@ func (v *VM) Check(source string) error {
 	return nil
 }
 
-// Run calls the handler. It returns a line of JSON with the method, url, headers and cancel that the
-// handler has returned, and after that line the payload.
-func (v *VM) Run(in Input) (string, error) {
-	unusual := hasUnusualNumber(in.Payload) || hasUnusualNumber(in.Envelope)
-	result, err := v.step.Call(quickjs.UndefinedValue, "call", v.script, v.WantLogs, string(in.Head), string(in.Payload), string(in.Envelope), unusual)
+// Run calls the handler. Head is a JSON object with the method, url, headers and cancel that it has returned.
+func (v *VM) Run(in Input) (head, payload []byte, err error) {
+	spelt := spellingsIn(in.Payload, in.Envelope)
+	result, err := v.step.Call(quickjs.UndefinedValue, "call", v.script, v.WantLogs, string(in.Head), string(in.Payload), string(in.Envelope), string(spelt.others))
 	if err == nil {
 		_, err = v.engine.ExecutePendingJobs()
 	}
@@ -116,10 +118,11 @@ func (v *VM) Run(in Input) (string, error) {
 		result, err = v.step.Call(quickjs.UndefinedValue, "finish")
 	}
 	if err != nil {
-		return "", v.blame(err)
+		return nil, nil, v.blame(err)
 	}
 	output, _ := result.(string)
-	return output, nil
+	head, payload, _ = bytes.Cut([]byte(output), []byte("\n"))
+	return head, spelt.restore(payload), nil
 }
 
 // Logs returns what the last run has given to console.log, if WantLogs was set.
