@@ -15,8 +15,10 @@ type helpCommand struct {
 }
 
 func (c *helpCommand) Run(command *kong.Context) error {
+	// After "--", --help would be an argument.
+	words := slices.DeleteFunc(c.Command, func(word string) bool { return word == "--" })
 	// The parser prints the help and ends the process, unless there is no such command.
-	_, err := command.Kong.Parse(append(c.Command, "--help"))
+	_, err := command.Kong.Parse(append(words, "--help"))
 	return usageError(client.Safe(err))
 }
 

@@ -18,7 +18,7 @@ func TestTheVersionAndHelpAreGivenHoweverTheyAreAskedFor(t *testing.T) {
 		"--help":                 {"", "help", "-help"},
 		"webhooks --help":        {"help webhooks", "webhooks help", "webhook help"},
 		"webhooks create --help": {"help webhooks create", "webhooks help create"},
-		"listen --help":          {"help listen", "listen help", "listen -?"},
+		"listen --help":          {"help listen", "listen help", "listen -?", "help -- listen --"},
 	} {
 		want := s.run(strings.Fields(usual)...).says("sealpost").Body
 		for _, other := range others {
