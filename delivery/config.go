@@ -36,7 +36,8 @@ type Config struct {
 	Brand string
 	// Product and Version make the User-Agent; "Sealpost" and "dev".
 	Product, Version string
-	// Signatures are those of a new subscription that names none.
+	// Format and Signatures are those of a new subscription that names none; the envelope, and no more.
+	Format     string
 	Signatures *[]subscriptions.Signature
 	// Proxy carries the attempts, except those to NoProxy. With ProxyResolves it gets receivers'
 	// names instead of their addresses.

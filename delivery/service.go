@@ -61,7 +61,7 @@ func New(cfg Config) (*Service, error) {
 	s.tasks, s.stopTasks = context.WithCancel(context.Background())
 	tracer, counts := cfg.TracerProvider.Tracer("sealpost"), newMetrics(cfg.Logger)
 	s.subs = subscriptions.NewStore(subscriptions.Config{
-		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand,
+		DB: cfg.DB, Keyring: cfg.Keyring, Guard: cfg.Guard, Sandbox: cfg.Sandbox, Brand: cfg.Brand, Format: cfg.Format,
 		Limit: cfg.MaxSubscriptions, Signatures: *cmp.Or(cfg.Signatures, new([]subscriptions.Signature)), OnChange: lane.SubscriptionChanged,
 	})
 	s.lanes = lane.NewRunner(lane.Config{

@@ -33,6 +33,9 @@ func (s *Store) apply(space tenancy.Space, r *record, c Change) error {
 	if r.Metadata == nil {
 		r.Metadata = map[string]string{}
 	}
+	if c.Format.Null {
+		c.Format = patch.Set(s.Defaults().Format)
+	}
 	var simpleErr error // these come first, because the format decides what the URL is
 	for _, simple := range simpleSettings {
 		simpleErr = cmp.Or(simpleErr, simple.Apply(&r.Subscription, &c))

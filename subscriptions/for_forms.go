@@ -1,9 +1,13 @@
 package subscriptions
 
-import "slices"
+import "cmp"
 
-// DefaultSignatures returns the further signatures of a new subscription that names none.
-func (s *Store) DefaultSignatures() []Signature { return slices.Clone(s.cfg.Signatures) }
+// Defaults is [Defaults] with this store's own format and signatures.
+func (s *Store) Defaults() Subscription {
+	sub := Defaults()
+	sub.Format, sub.Signatures = cmp.Or(s.cfg.Format, sub.Format), append(sub.Signatures, s.cfg.Signatures...)
+	return sub
+}
 
 // TakesHeader reports whether the subscription's requests have that header already, so that it cannot be
 // one of a transform's.

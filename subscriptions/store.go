@@ -20,7 +20,7 @@ import (
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-// Config is what a Store needs. Every field but Signatures is required.
+// Config is what a Store needs. Every field but Format and Signatures is required.
 type Config struct {
 	DB      *db.DB
 	Keyring *seal.Keyring
@@ -30,7 +30,8 @@ type Config struct {
 	Brand string
 	// Limit is the most subscriptions in one environment of one tenant.
 	Limit int
-	// Signatures are those of a subscription that names none.
+	// Format and Signatures are those of a subscription that names none. An empty Format is the envelope.
+	Format     string
 	Signatures []Signature
 	// OnChange runs inside the transaction of every change, while publishes in that space wait.
 	// Stopped is true if the subscription is now disabled or deleted.
@@ -53,8 +54,8 @@ const (
 
 // Create adds a subscription. The result alone carries its secret.
 func (s *Store) Create(ctx context.Context, space tenancy.Space, c Change) (Subscription, error) {
-	r := &record{Subscription: Defaults(), id: ids.NewSubscription(), spaceID: space.ID}
-	r.ID, r.Signatures = ids.Subscription(r.id), s.cfg.Signatures
+	r := &record{Subscription: s.Defaults(), id: ids.NewSubscription(), spaceID: space.ID}
+	r.ID = ids.Subscription(r.id)
 	if err := s.apply(space, r, c); err != nil {
 		return Subscription{}, err
 	}

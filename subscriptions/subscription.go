@@ -109,7 +109,7 @@ type Change struct {
 	MaySign bool `json:"-"`
 
 	// The tags of these fields declare them once for every layer; see package internal/setting.
-	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw,cloudevents,slack,discord,teams" initial:"envelope" doc:"The body: raw sends the event's data alone, and a chat service's name a message for it."`
+	Format             patch.Field[string]      `json:"format" label:"Body" choices:"envelope,raw,cloudevents,slack,discord,teams" initial:"envelope" doc:"The body: raw sends the event's data alone, and a chat service's name a message for it. The server may have another default."`
 	Ordered            patch.Field[bool]        `json:"ordered" label:"Deliver in order" doc:"One at a time, in publish order. A failing delivery holds back those after it."`
 	OrderedByKey       patch.Field[bool]        `json:"ordered_by_key" label:"Deliver in order for each key" doc:"Events with the same ordering key, or without one the same account, go one at a time. A failing delivery holds back only its key."`
 	MaxInFlight        patch.Field[int]         `json:"max_in_flight" label:"Requests at once" minimum:"1" maximum:"256" initial:"32" doc:"The most requests at once."`

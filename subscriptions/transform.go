@@ -77,7 +77,7 @@ type TransformTrial struct {
 	Data      json.RawMessage `json:"data" doc:"The event's data; {} if left out."`
 	Account   string          `json:"account"`
 	WebhookID string          `json:"webhook_id" doc:"The subscription that the script is for. It gives the format, the URL, and the headers that the script may not set."`
-	Format    string          `json:"format" enumName:"SubscriptionFormat" doc:"Replaces the subscription's, or envelope."`
+	Format    string          `json:"format" enumName:"SubscriptionFormat" doc:"Replaces the subscription's, or the server's default."`
 	URL       string          `json:"url" doc:"Replaces the subscription's. Nothing is sent to it."`
 }
 
@@ -94,7 +94,7 @@ type TransformResult struct {
 // TryTransform runs a script and sends nothing. A fault of the script is an error in the field transform,
 // and the result then has only its Logs.
 func (s *Store) TryTransform(ctx context.Context, space tenancy.Space, t TransformTrial) (TransformResult, error) {
-	sub := Subscription{URL: "https://receiver.example/webhooks", Format: FormatEnvelope}
+	sub := Subscription{URL: "https://receiver.example/webhooks", Format: s.Defaults().Format}
 	if t.WebhookID != "" {
 		stored, err := find(ctx, s.cfg.DB, space, t.WebhookID, "")
 		if err != nil {

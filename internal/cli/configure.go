@@ -107,6 +107,12 @@ func (s deliverySettings) apply(cfg *server.Config) (err error) {
 	if !brandName.MatchString(s.Brand) {
 		return badSetting("brand", "%q cannot be part of a header name; use up to 40 letters, digits and hyphens", s.Brand)
 	}
+	// A chat format is for one service's URLs, and so cannot be everyone's default.
+	switch cfg.Delivery.Format = strings.ToLower(strings.TrimSpace(s.Format)); cfg.Delivery.Format {
+	case "", subscriptions.FormatEnvelope, subscriptions.FormatRaw, subscriptions.FormatCloudEvents:
+	default:
+		return badSetting("format", "%q is not envelope, raw or cloudevents", s.Format)
+	}
 	signatures, err := subscriptions.ParseSignatures(s.Brand, list(s.Signatures))
 	if err != nil {
 		return badSetting("signatures", "%w", err)

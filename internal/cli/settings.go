@@ -43,6 +43,7 @@ type deliverySettings struct {
 	OutboundNoProxy       []string `placeholder:"HOST" help:"Hosts, domains and CIDRs that are reached without the proxy."`
 	OutboundCA            string   `placeholder:"FILE" help:"PEM authorities to trust for receivers, beside the system's."`
 	Brand                 string   `default:"Ariftly" help:"The middle of the X-Ariftly-Signature family of header names."`
+	Format                string   `default:"envelope" help:"The body for new subscriptions that name none: envelope, raw or cloudevents."`
 	Signatures            []string `placeholder:"SCHEME" help:"More signatures for new subscriptions that name none, such as stripe or github=X-Signature."`
 	Retention             duration `default:"30d" help:"How long events, deliveries and the request history are kept."`
 	MaxLanes              int      `default:"2500" help:"Subscriptions that a node takes from the queue of jobs at a time. It does not bound how many it serves."`

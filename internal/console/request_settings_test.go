@@ -187,13 +187,14 @@ func TestRequestSettingsAreKeptChangedAndRemoved(t *testing.T) {
 	wantFields(t, stored(), "tls", nil)
 }
 
-func TestANewSubscriptionStartsWithTheServersSignatures(t *testing.T) {
+func TestANewSubscriptionStartsWithTheServersFormatAndSignatures(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, sendsNothing, func(cfg *server.Config) {
+		cfg.Delivery.Format = subscriptions.FormatRaw
 		cfg.Delivery.Signatures = &[]subscriptions.Signature{{Scheme: "svix"}, {Scheme: "github", Header: "X-Sig"}}
 	})
 	form := s.visit("webhooks:write").get("/console/subscriptions/new")
-	form.press("Create subscription", "url", "https://receiver.example", "events", "a").want(http.StatusOK, "Svix, in", "GitHub, in X-Sig")
+	form.press("Create subscription", "url", "https://receiver.example", "events", "a").want(http.StatusOK, "Raw: the event", "Svix, in", "GitHub, in X-Sig")
 	_, values := form.fill("Create subscription")
 	values["url"], values["events"], values["signatures"], values["signature_headers"] = []string{"https://receiver.example"}, []string{"a"}, nil, []string{""}
 	form.do("POST", form.path(), values).want(http.StatusOK, "Subscription created").lacks("More signatures")

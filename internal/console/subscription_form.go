@@ -220,8 +220,8 @@ func (req *request) subscriptionForm(title string, sub subscriptions.Subscriptio
 }
 
 func (req *request) newSubscription() error {
-	blank := subscriptions.Defaults()
-	blank.Accounts, blank.Signatures = req.space.Accounts, req.Subscriptions.DefaultSignatures()
+	blank := req.Subscriptions.Defaults()
+	blank.Accounts = req.space.Accounts
 	return req.subscriptionForm("New subscription", blank, func(change subscriptions.Change) error {
 		sub, err := req.Subscriptions.Create(req.ctx, req.space, change)
 		if err != nil {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/sealpost/sealpost/internal/server"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
+	"github.com/sealpost/sealpost/internal/testkit/testnode"
 )
 
 // open uses a link as a browser's tab does, and returns that browser.
@@ -62,4 +64,24 @@ func TestWhereFramesAreAllowedALinkWorksInOneAndInATab(t *testing.T) {
 	if policy := page.Header.Get("Content-Security-Policy"); page.Status != 200 || !strings.Contains(policy, "frame-ancestors https://app.example.com") {
 		t.Errorf("got %d with the policy %s", page.Status, policy)
 	}
+}
+
+func TestWithTheSettingsForSwitchingEveryNewSubscriptionGetsWhatSvixSends(t *testing.T) {
+	t.Parallel()
+	database := pgtest.MigratedURL(t)
+	process := testnode.Serve(t, database, "SEALPOST_SVIX_API=true", "SEALPOST_SIGNATURES=svix", "SEALPOST_FORMAT=Raw")
+	operator := testkit.API{URL: process.URL, Key: testnode.OperatorKey(t, database)}
+	n := node{svix: svixOf(t, operator), own: operator.NewTenant(t, "acme")}
+	receiver := testkit.NewReceiver(t, nil)
+	ours := "/v1/webhooks/" + n.own.Subscribe(t, receiver.URL, object{"secret": secret}).Text("id")
+	n.send(t, "a", object{})
+	if got := receiver.Wait(t, 1)[0]; !verifies(secret, got) || string(got.Body) != `{"n":1}` {
+		t.Errorf("the receiver got %v %s", got.Header, got.Body)
+	}
+
+	has(t, n.own.Want(t, 200, "PATCH", ours, object{"format": "envelope"}), "format", "envelope")
+	has(t, n.own.Want(t, 200, "PATCH", ours, object{"description": "Kept"}), "format", "envelope")
+	has(t, n.own.Want(t, 200, "PATCH", ours, object{"format": nil}), "format", "raw")
+	trial := object{"transform": "function handler(w) { return w }", "event": "a", "data": object{"n": 1}}
+	has(t, n.own.Want(t, 200, "POST", "/v1/transforms/try", trial), "body", `{"n":1}`)
 }

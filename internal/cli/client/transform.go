@@ -18,7 +18,7 @@ type tryTransform struct {
 	Account string `xor:"account" help:"Its account."`
 	EventID string `xor:"event,data,account" placeholder:"ID" help:"Take those three from a stored event. This needs the scope events:read."`
 
-	Format      string `placeholder:"envelope|raw|cloudevents|slack|discord|teams" help:"The format of the body that the script gets; the default is envelope."`
+	Format      string `placeholder:"envelope|raw|cloudevents|slack|discord|teams" help:"The format of the body that the script gets; the default is that of a new subscription."`
 	ReceiverURL string `placeholder:"URL" help:"The URL that the script sees. Nothing is sent to it."`
 }
 
