@@ -4,28 +4,14 @@ import (
 	"context"
 	"time"
 
-	"github.com/sealpost/sealpost/delivery/internal/eventlog"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
 
-type (
-	// Selection says which events, deliveries or attempts to browse, and in which direction.
-	Selection eventlog.Selection
-	// Entry is an event, a delivery or an attempt, with what it belongs to.
-	Entry eventlog.Entry
-)
-
-// Browse returns a page of entries. It may be short or empty and still have a cursor.
-func (s *Service) Browse(ctx context.Context, space tenancy.Space, selection Selection, p page.Request) (page.Page[Entry], error) {
-	found, err := s.log.Browse(ctx, space, eventlog.Selection(selection), p)
-	return page.Page[Entry]{Data: convert(found.Data, func(e eventlog.Entry) Entry { return Entry(e) }), NextCursor: found.NextCursor}, err
-}
-
-// Attempt returns the entry of one attempt, by the id that Browse gave it.
-func (s *Service) Attempt(ctx context.Context, space tenancy.Space, id string) (Entry, error) {
-	e, err := s.log.Attempt(ctx, space, id)
-	return Entry(e), err
+// Browse returns a page of events, deliveries or attempts. It may be short or empty and still have a cursor.
+func (s *Service) Browse(ctx context.Context, space tenancy.Space, selection browse.Selection, p page.Request) (page.Page[browse.Entry], error) {
+	return s.log.Browse(ctx, space, selection, p)
 }
 
 // Count counts a subscription's deliveries of the events within a time exactly, where Stats rounds the time.

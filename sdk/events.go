@@ -101,6 +101,8 @@ type EventType struct {
 	Example     json.RawMessage `json:"example"`
 	CreatedAt   time.Time       `json:"created_at,omitzero"`
 	UpdatedAt   time.Time       `json:"updated_at,omitzero"`
+	// DescriptiveSchema describes data and refuses none. Only Svix's API sets it, and it is nil otherwise.
+	DescriptiveSchema json.RawMessage `json:"descriptive_schema,omitempty"`
 }
 
 // EventTypes lists the catalogue, by name.
@@ -108,7 +110,8 @@ func (c *Client) EventTypes() List[EventType] {
 	return list[EventType](c, call{path: "/v1/event-types"})
 }
 
-// PutEventType adds a type to the catalogue, or replaces the one of that name whole. Its times are ignored.
+// PutEventType adds a type to the catalogue, or replaces the one of that name whole. Its times and its
+// DescriptiveSchema are ignored.
 func (c *Client) PutEventType(ctx context.Context, t EventType) (EventType, error) {
 	return fetch[EventType](ctx, c, call{method: http.MethodPut, path: "/v1/event-types/{name}", id: t.Name, body: t})
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
 	"github.com/sealpost/sealpost/internal/tenancy"
@@ -26,24 +25,9 @@ func (s *Store) Also(fn func(ctx context.Context, tx pgx.Tx, id int64) error) *S
 	return &extended
 }
 
-// ListOldest is List from the other end, with the same cursors. It leaves Waiting nil.
+// ListOldest is List from the other end, with the same cursors.
 func (s *Store) ListOldest(ctx context.Context, space tenancy.Space, p page.Request) (page.Page[Subscription], error) {
-	size, err := p.Size()
-	after, ok := ids.ParseSubscription(p.Cursor)
-	if err == nil && !ok && p.Cursor != "" {
-		err = page.ErrCursor
-	}
-	if err != nil {
-		return page.Page[Subscription]{}, err
-	}
-	rows, _ := s.cfg.DB.Query(ctx, `SELECT `+columns+` FROM sealpost.subscriptions
-		WHERE `+visible+` AND id > $3 ORDER BY id LIMIT $4`, space.ID, space.Accounts, after, size+1)
-	list, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (Subscription, error) {
-		var r record
-		err := r.scan(row)
-		return r.Subscription, err
-	})
-	return page.Of(list, size, func(sub Subscription) string { return sub.ID }), err
+	return s.list(ctx, space, p, `id > $3 ORDER BY id`, 0)
 }
 
 // ChangeHeaders removes some of a subscription's headers and then sets others, by their names in any letter

@@ -113,19 +113,23 @@ func (s *Store) CheckKnown(ctx context.Context, space tenancy.Space, id string) 
 
 // List returns subscriptions, newest first.
 func (s *Store) List(ctx context.Context, space tenancy.Space, p page.Request) (page.Page[Subscription], error) {
+	return s.list(ctx, space, p, `id < $3 ORDER BY id DESC`, math.MaxInt64)
+}
+
+// list reads on from the cursor's id, or else from start. Onward is the condition on that id, as $3, and the order.
+func (s *Store) list(ctx context.Context, space tenancy.Space, p page.Request, onward string, start int64) (page.Page[Subscription], error) {
 	size, err := p.Size()
 	if err != nil {
 		return page.Page[Subscription]{}, err
 	}
-	before := int64(math.MaxInt64)
 	if p.Cursor != "" {
 		var ok bool
-		if before, ok = ids.ParseSubscription(p.Cursor); !ok {
+		if start, ok = ids.ParseSubscription(p.Cursor); !ok {
 			return page.Page[Subscription]{}, page.ErrCursor
 		}
 	}
 	rows, _ := s.cfg.DB.Query(ctx, `SELECT `+columns+` FROM sealpost.subscriptions
-		WHERE `+visible+` AND id < $3 ORDER BY id DESC LIMIT $4`, space.ID, space.Accounts, before, size+1)
+		WHERE `+visible+` AND `+onward+` LIMIT $4`, space.ID, space.Accounts, start, size+1)
 	list, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (Subscription, error) {
 		var r record
 		err := r.scan(row)

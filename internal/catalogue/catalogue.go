@@ -22,12 +22,13 @@ const maxDescription = 4096
 
 // EventType is an entry of the catalogue.
 type EventType struct {
-	Name        string          `json:"name"`
-	Description string          `json:"description"`
-	Schema      json.RawMessage `json:"schema"`
-	Example     json.RawMessage `json:"example"`
-	CreatedAt   time.Time       `json:"created_at"`
-	UpdatedAt   time.Time       `json:"updated_at"`
+	Name              string          `json:"name"`
+	Description       string          `json:"description"`
+	Schema            json.RawMessage `json:"schema"`
+	DescriptiveSchema json.RawMessage `json:"descriptive_schema,omitempty" doc:"A JSON Schema that describes data and refuses none. Only Svix's API sets it."`
+	Example           json.RawMessage `json:"example"`
+	CreatedAt         time.Time       `json:"created_at"`
+	UpdatedAt         time.Time       `json:"updated_at"`
 }
 
 // Definition is what the operator says of an event type.
@@ -47,14 +48,14 @@ type Catalogue struct {
 // New returns the catalogue stored in d, whose schemas run in the sandbox.
 func New(d *db.DB, pool *sandbox.Pool) *Catalogue { return &Catalogue{db: d, sandbox: pool} }
 
-const columns = `name, description, schema, example, created_at, updated_at`
+const columns = `name, description, schema, descriptive_schema, example, created_at, updated_at`
 
 func (t *EventType) fields() []any {
-	return []any{&t.Name, &t.Description, (*[]byte)(&t.Schema), (*[]byte)(&t.Example), &t.CreatedAt, &t.UpdatedAt}
+	return []any{&t.Name, &t.Description, (*[]byte)(&t.Schema), (*[]byte)(&t.DescriptiveSchema), (*[]byte)(&t.Example), &t.CreatedAt, &t.UpdatedAt}
 }
 
 // Put adds an event type, or replaces the one with that name in any letter case. It is not
-// archived afterwards.
+// archived afterwards. A new schema takes the place of a descriptive one, which otherwise stays.
 func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t EventType, created bool, err error) {
 	schema, example := orNil(def.Schema), orNil(def.Example)
 	if err := cmp.Or(eventname.Check("name", name), fault.CheckText("description", def.Description, maxDescription)); err != nil {
@@ -66,8 +67,9 @@ func (c *Catalogue) Put(ctx context.Context, name string, def Definition) (t Eve
 	defer c.schemas.forget()
 	err = c.db.QueryRow(ctx, `
 		INSERT INTO sealpost.event_types AS t (name, description, schema, example) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, archived = false, updated_at = CASE
-			WHEN (t.name, t.description, t.schema, t.example) IS NOT DISTINCT FROM ($1, $2, $3, $4) THEN t.updated_at ELSE now() END
+		ON CONFLICT (lower(name)) DO UPDATE SET name = $1, description = $2, schema = $3, example = $4, archived = false,
+			descriptive_schema = CASE WHEN $3 IS NULL OR t.schema = $3 THEN t.descriptive_schema END,
+			updated_at = CASE WHEN (t.name, t.description, t.schema, t.example) IS NOT DISTINCT FROM ($1, $2, $3, $4) THEN t.updated_at ELSE now() END
 		RETURNING `+columns+`, xmax = 0`, name, def.Description, schema, example).Scan(append(t.fields(), &created)...)
 	return t, created, err
 }

@@ -65,8 +65,8 @@ func (c *Catalogue) Entries(ctx context.Context, p page.Request, backwards, with
 	return page.Of(list, size, func(e Entry) string { return e.Name }), err
 }
 
-// Edit lets fn change the description, example, Archived and Notes of the entry with that name, or of a new
-// one, and saves them. If another call changes the entry meanwhile, fn is called again.
+// Edit lets fn change the description, descriptive schema, example, Archived and Notes of the entry with that
+// name, or of a new one, and saves them. If another call changes the entry meanwhile, fn is called again.
 func (c *Catalogue) Edit(ctx context.Context, name string, fn func(e *Entry, found bool) error) (saved Entry, created bool, err error) {
 	for {
 		e, err := c.Entry(ctx, name)
@@ -84,11 +84,12 @@ func (c *Catalogue) Edit(ctx context.Context, name string, fn func(e *Entry, fou
 		if err := c.checkDefinition(ctx, orNil(e.Schema), example); err != nil {
 			return saved, false, err
 		}
-		args := db.Args{name, e.Description, example, e.Archived, e.Notes}
-		statement := `INSERT INTO sealpost.event_types (name, description, example, archived, notes) VALUES ($1, $2, $3, $4, $5)
-			ON CONFLICT DO NOTHING`
+		args := db.Args{name, e.Description, example, e.Archived, e.Notes, orNil(e.DescriptiveSchema)}
+		statement := `INSERT INTO sealpost.event_types (name, description, example, archived, notes, descriptive_schema)
+			VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING`
 		if found {
-			statement = `UPDATE sealpost.event_types SET description = $2, example = $3, archived = $4, notes = $5, updated_at = now()
+			statement = `UPDATE sealpost.event_types
+				SET description = $2, example = $3, archived = $4, notes = $5, descriptive_schema = $6, updated_at = now()
 				WHERE lower(name) = lower($1 COLLATE "C") AND updated_at = ` + args.Add(read)
 		}
 		if saved, err = oneEntry(c.db.Query(ctx, statement+` RETURNING `+entryColumns, args...)); !fault.Is(err, fault.NotFound) {

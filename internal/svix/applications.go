@@ -2,6 +2,7 @@ package svix
 
 import (
 	"cmp"
+	"encoding/json"
 	"net/http"
 	"slices"
 	"strings"
@@ -141,6 +142,20 @@ func (c *call) createInPassing(name string) error {
 		return nil
 	case fault.Is(err, fault.InvalidRequest):
 		return f.At("application")
+	}
+	return err
+}
+
+// checkInPassing refuses a request that describes an application, if its path finds one that has given that uid up
+// and keeps it only as its id. The request may be meant for someone else, to whom the caller has given the uid since.
+func (c *call) checkInPassing(described json.RawMessage) error {
+	name := c.Param("app")
+	if !given(described) || name != c.space.Tenant || impliedUID(name) == "" {
+		return nil
+	}
+	found, err := c.applicationsOf(c.DB, access.Tenant{ID: name})
+	if err == nil && found[0].uid != name {
+		return fault.New(fault.Conflict, "its uid is the id of an application that had this uid before").At("application")
 	}
 	return err
 }

@@ -68,6 +68,14 @@ func TestAMessageOrALinkCanCreateItsApplication(t *testing.T) {
 	n.svix.Want(t, 202, "POST", "/app/late/msg", message)
 	n.svix.Want(t, 200, "POST", "/auth/app-portal-access/later", object{"application": object{"name": "Later"}})
 	has(t, n.svix.Want(t, 200, "GET", "/app", nil), "data.1.name", "Late", "data.2.uid", "later", "data.3", nil)
+
+	// Once it has given the uid up, it must not get what is meant for the uid's next owner.
+	n.svix.Want(t, 202, "POST", "/app/late/msg", message)
+	n.svix.Want(t, 200, "PATCH", "/app/late", object{"uid": "closed"})
+	n.svix.Want(t, 409, "POST", "/app/late/msg", message)
+	n.svix.Want(t, 409, "POST", "/auth/app-portal-access/late", object{"application": object{"name": "Next"}})
+	n.svix.Want(t, 202, "POST", "/app/closed/msg", message)
+	n.svix.Want(t, 202, "POST", "/app/late/msg", object{"eventType": "a", "payload": object{}, "application": nil})
 }
 
 func TestBadInputGetsAnErrorThatTheSDKsCanParse(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/fault"
 )
 
@@ -41,7 +42,7 @@ type attemptOut struct {
 }
 
 // attemptsOf shows each attempt with its endpoint's present URL. A deleted subscription keeps none.
-func (c *call) attemptsOf(entries []delivery.Entry, withResponse bool) ([]attemptOut, error) {
+func (c *call) attemptsOf(entries []browse.Entry, withResponse bool) ([]attemptOut, error) {
 	urls := map[string]string{}
 	shown := make([]attemptOut, len(entries))
 	for i, e := range entries {
@@ -94,7 +95,7 @@ func (c *call) listAttempts(q *query, webhookID, eventID string) (any, error) {
 	s.Statuses, s.ResponseClass = choice(q, "status", statusFilters), choice(q, "status_code_class", responseClasses)
 	withContent, withMessage := q.boolean("with_content", true), q.boolean("with_msg", false)
 	s.WithData = withContent && withMessage
-	return browse(c, q, p, s, func(entries ...delivery.Entry) ([]attemptOut, error) {
+	return listEntries(c, q, p, s, func(entries ...browse.Entry) ([]attemptOut, error) {
 		shown, err := c.attemptsOf(entries, withContent)
 		if err != nil || !withMessage {
 			return shown, err
@@ -107,13 +108,13 @@ func (c *call) listAttempts(q *query, webhookID, eventID string) (any, error) {
 	})
 }
 
-func (c *call) attemptInPath() (delivery.Entry, error) {
+func (c *call) attemptInPath() (browse.Entry, error) {
 	m, err := c.messageInPath(false)
 	if err != nil {
 		return m, err
 	}
-	e, err := c.Delivery.Attempt(c.Context, c.space, c.Param("attempt"))
-	if err == nil && e.EventID != m.EventID {
+	e, err := c.entry(browse.Selection{AttemptID: c.Param("attempt")})
+	if fault.Is(err, fault.NotFound) || err == nil && e.EventID != m.EventID {
 		err = fault.Missing("attempt")
 	}
 	return e, err
@@ -124,7 +125,7 @@ func getAttempt(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	shown, err := c.attemptsOf([]delivery.Entry{e}, true)
+	shown, err := c.attemptsOf([]browse.Entry{e}, true)
 	if err != nil {
 		return nil, err
 	}
@@ -145,7 +146,7 @@ type progress struct {
 	NextAttempt *time.Time `json:"nextAttempt"`
 }
 
-func progressOf(e delivery.Entry) progress { return progress{statuses[e.Status], e.NextAttemptAt} }
+func progressOf(e browse.Entry) progress { return progress{statuses[e.Status], e.NextAttemptAt} }
 
 func listMessagesOfEndpoint(c *call) (any, error) {
 	type attemptedMessage struct {
@@ -160,7 +161,7 @@ func listMessagesOfEndpoint(c *call) (any, error) {
 	p := q.paging(false)
 	s := q.selection(p)
 	s.Deliveries, s.WebhookID, s.Statuses, s.WithData = true, e.ID, choice(q, "status", statusFilters), q.boolean("with_content", true)
-	return browse(c, q, p, s, func(entries ...delivery.Entry) (shown []attemptedMessage, _ error) {
+	return listEntries(c, q, p, s, func(entries ...browse.Entry) (shown []attemptedMessage, _ error) {
 		messages, err := c.messagesOf(entries...)
 		for i, m := range messages {
 			shown = append(shown, attemptedMessage{m, progressOf(entries[i])})
@@ -181,8 +182,8 @@ func listEndpointsOfMessage(c *call) (any, error) {
 	}
 	q := c.query()
 	p := q.paging(false)
-	s := delivery.Selection{Deliveries: true, EventID: m.EventID, OldestFirst: p.ascending}
-	return browse(c, q, p, s, func(entries ...delivery.Entry) (shown []attemptedEndpoint, _ error) {
+	s := browse.Selection{Deliveries: true, EventID: m.EventID, OldestFirst: p.ascending}
+	return listEntries(c, q, p, s, func(entries ...browse.Entry) (shown []attemptedEndpoint, _ error) {
 		for _, entry := range entries {
 			if e, err := c.endpointByID(entry.WebhookID); err == nil {
 				shown = append(shown, attemptedEndpoint{e.out(), progressOf(entry)})

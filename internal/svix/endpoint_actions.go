@@ -7,6 +7,7 @@ import (
 
 	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/access"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/ids"
 )
@@ -104,7 +105,7 @@ func sendExample(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.oneMessage(delivery.Selection{Deliveries: true, EventID: sent.EventID, WithData: true})
+	return c.oneMessage(browse.Selection{Deliveries: true, EventID: sent.EventID, WithData: true})
 }
 
 func resend(c *call) (any, error) {

@@ -8,6 +8,7 @@ import (
 
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
+	"github.com/sealpost/sealpost/internal/svix"
 	"github.com/sealpost/sealpost/internal/testkit"
 )
 
@@ -124,5 +125,21 @@ func TestOnlyAKeyThatCanSignGetsContentOfItsChoiceSigned(t *testing.T) {
 		if got := receiver.Wait(t, i+2)[i+1]; string(got.Body) != step.body {
 			t.Errorf("after %v the receiver got %s", step.patch, got.Body)
 		}
+	}
+}
+
+func TestADeletedEndpointLosesTheScriptThatWasSwitchedOff(t *testing.T) {
+	n := start(t)
+	var paths []string
+	for range 2 {
+		path, _ := n.endpoint(t, nil, object{})
+		n.svix.Want(t, 204, "PATCH", path+"/transformation", object{"code": "const token = 'hidden'"})
+		paths = append(paths, path)
+	}
+	n.svix.Want(t, 204, "DELETE", paths[0], nil)
+	testkit.Must(0, svix.New(svix.Config{DB: n.DB}).Prune(t.Context()))
+	has(t, n.svix.Want(t, 200, "GET", paths[1]+"/transformation", nil), "code", "const token = 'hidden'")
+	if left := n.count(t, "svix_endpoints WHERE disabled_script IS NOT NULL"); left != 1 {
+		t.Errorf("%d scripts are stored", left)
 	}
 }

@@ -31,8 +31,8 @@ type eventTypeIn struct {
 	FeatureFlags patch.Field[[]string] `json:"featureFlags"`
 }
 
-// notes are what an event type has beyond its entry in the catalogue, which stores them as JSON. The schemas
-// are here and not in the entry's own field, so that they describe payloads and refuse none.
+// notes are what an event type has beyond its entry in the catalogue, which stores them as JSON. The newest
+// of the schemas is also the entry's descriptive schema, which refuses no payload.
 type notes struct {
 	Deprecated   bool     `json:"deprecated"`
 	Schemas      schemas  `json:"schemas"`
@@ -54,6 +54,9 @@ type eventTypeOut struct {
 
 func notesOf(e catalogue.Entry) (n notes) {
 	_ = json.Unmarshal(e.Notes, &n) // an entry that was made through our own API has none
+	if e.DescriptiveSchema == nil { // our own API has replaced them
+		n.Schemas = nil
+	}
 	return n
 }
 
@@ -102,7 +105,9 @@ func (in eventTypeIn) applyTo(e *catalogue.Entry, request string) (err error) {
 		if example := exampleOf(in.Schemas.Value); example != nil || exampleOf(n.Schemas) != nil {
 			e.Example = example
 		}
-		n.Schemas = in.Schemas.Value
+		if n.Schemas, e.DescriptiveSchema = in.Schemas.Value, nil; len(n.Schemas) > 0 {
+			e.DescriptiveSchema = n.Schemas[newestFirst(n.Schemas)[0]]
+		}
 	}
 	e.Description, e.Archived = in.Description.Apply(e.Description, ""), in.Archived.Apply(e.Archived, false)
 	n.Deprecated, n.GroupName = in.Deprecated.Apply(n.Deprecated, false), in.GroupName.Apply(n.GroupName, nil)
@@ -112,10 +117,14 @@ func (in eventTypeIn) applyTo(e *catalogue.Entry, request string) (err error) {
 	return err
 }
 
+// newestFirst returns the versions, taking them for numbers.
+func newestFirst(all schemas) []string {
+	return slices.SortedFunc(maps.Keys(all), func(a, b string) int { return cmp.Or(cmp.Compare(len(b), len(a)), cmp.Compare(b, a)) })
+}
+
 // exampleOf returns the first example of the newest version that has one, or nil.
 func exampleOf(all schemas) json.RawMessage {
-	newestFirst := func(a, b string) int { return cmp.Or(cmp.Compare(len(b), len(a)), cmp.Compare(b, a)) }
-	for _, version := range slices.SortedFunc(maps.Keys(all), newestFirst) {
+	for _, version := range newestFirst(all) {
 		var schema struct {
 			Examples []json.RawMessage `json:"examples"`
 		}

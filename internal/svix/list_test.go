@@ -1,10 +1,10 @@
 package svix_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"path"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/sealpost/sealpost/internal/testkit"
@@ -107,12 +107,19 @@ func TestRareMessagesAreFoundAmongMany(t *testing.T) {
 func TestAPageOfLargeMessagesIsShortAndTheNextHasTheRest(t *testing.T) {
 	n := start(t)
 	for range 6 {
-		n.own.Publish(t, "a", `{"a":"`+strings.Repeat("x", 1_000_000)+`"}`)
+		n.send(t, "a", object{})
 	}
-	first := n.svix.Want(t, 200, "GET", "/app/acme/msg", nil)
-	second := n.svix.Want(t, 200, "GET", "/app/acme/msg?iterator="+first.Text("iterator"), nil)
-	if first.Len("data") != 5 || second.Len("data") != 1 || len(second.Body) < 1_000_000 {
-		t.Errorf("the pages have %d and %d bytes", len(first.Body), len(second.Body))
+	// Megabytes of JSON are slow under the race detector, so they are made in the database and each page is parsed once.
+	testkit.Must(n.DB.Exec(t.Context(), `UPDATE sealpost.events SET data = convert_to('{"a":"' || repeat('x', 1000000) || '"}', 'UTF8')`))
+	var page struct {
+		Data     []struct{}
+		Iterator string
+	}
+	for _, want := range []int{5, 1} {
+		body := n.svix.Want(t, 200, "GET", "/app/acme/msg?iterator="+page.Iterator, nil).Body
+		if testkit.Must(0, json.Unmarshal(body, &page)); len(page.Data) != want || len(body) < want*1_000_000 {
+			t.Errorf("a page has %d messages in %d bytes, want %d", len(page.Data), len(body), want)
+		}
 	}
 	has(t, n.svix.Want(t, 200, "GET", "/app/acme/msg?with_content=false", nil), "done", true)
 }

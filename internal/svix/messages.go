@@ -10,7 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
@@ -33,7 +33,7 @@ var errNoMessage = fault.Missing("message")
 
 // messageOf returns the message that an entry belongs to. The SDKs insist that a payload is an object, so other
 // data is shown inside one.
-func messageOf(e delivery.Entry, l labels) messageOut {
+func messageOf(e browse.Entry, l labels) messageOut {
 	event, _ := ids.ParseEvent(e.EventID)
 	m := messageOut{ID: e.EventID, EventType: e.Event, Channels: l.channels, Tags: l.tags, Timestamp: ids.Time(event)}
 	if isUID(e.IdempotencyKey) {
@@ -76,7 +76,7 @@ func (c *call) saveLabels(id string, tags []string, l labels) error {
 }
 
 // messagesOf returns the message of each entry.
-func (c *call) messagesOf(entries ...delivery.Entry) ([]messageOut, error) {
+func (c *call) messagesOf(entries ...browse.Entry) ([]messageOut, error) {
 	tagsOf, noted := map[ids.Long][]string{}, map[string]labels{}
 	for _, e := range entries {
 		if event, _ := ids.ParseEvent(e.EventID); len(e.Tags) > 0 {
@@ -94,7 +94,7 @@ func (c *call) messagesOf(entries ...delivery.Entry) ([]messageOut, error) {
 			return nil
 		})
 	}
-	return convert(entries, func(e delivery.Entry) messageOut {
+	return convert(entries, func(e browse.Entry) messageOut {
 		l, found := noted[e.EventID]
 		if !found {
 			l = impliedLabels(e.Tags)
@@ -112,17 +112,17 @@ func pick(list []string, places []int) (picked []string) {
 }
 
 // entry returns the first entry of a selection that names one message.
-func (c *call) entry(s delivery.Selection) (delivery.Entry, error) {
+func (c *call) entry(s browse.Selection) (browse.Entry, error) {
 	found, err := c.Delivery.Browse(c.Context, c.space, s, page.Request{Limit: 1})
 	if err != nil {
-		return delivery.Entry{}, err
+		return browse.Entry{}, err
 	} else if len(found.Data) == 0 {
-		return delivery.Entry{}, errNoMessage
+		return browse.Entry{}, errNoMessage
 	}
 	return found.Data[0], nil
 }
 
-func (c *call) oneMessage(s delivery.Selection) (messageOut, error) {
+func (c *call) oneMessage(s browse.Selection) (messageOut, error) {
 	e, err := c.entry(s)
 	if err != nil {
 		return messageOut{}, err
@@ -132,11 +132,11 @@ func (c *call) oneMessage(s delivery.Selection) (messageOut, error) {
 }
 
 // messageInPath finds a message by its id, or else by its eventId.
-func (c *call) messageInPath(withData bool) (e delivery.Entry, err error) {
+func (c *call) messageInPath(withData bool) (e browse.Entry, err error) {
 	name := c.Param("msg")
 	err = errNoMessage
 	if _, isID := ids.ParseEvent(name); isID {
-		byID := delivery.Selection{EventID: name, WithData: withData}
+		byID := browse.Selection{EventID: name, WithData: withData}
 		if e, err = c.entry(byID); fault.Is(err, fault.NotFound) {
 			// Event waits for one that was published in SQL a moment ago.
 			if _, err = c.Delivery.Event(c.Context, c.space, name); err == nil {
@@ -150,15 +150,15 @@ func (c *call) messageInPath(withData bool) (e delivery.Entry, err error) {
 	case !isUID(name) || len(name) > maxEventID:
 		return e, errNoMessage
 	}
-	return c.entry(delivery.Selection{IdempotencyKey: name, WithData: withData})
+	return c.entry(browse.Selection{IdempotencyKey: name, WithData: withData})
 }
 
 // maxEventID is the length of the longest idempotency key.
 const maxEventID = 255
 
 // selection reads the filters that the lists of messages and attempts share.
-func (q *query) selection(p paging) delivery.Selection {
-	s := delivery.Selection{Events: q.list("event_types"), Since: q.time("after"), Until: q.time("before"), OldestFirst: p.ascending}
+func (q *query) selection(p paging) browse.Selection {
+	s := browse.Selection{Events: q.list("event_types"), Since: q.time("after"), Until: q.time("before"), OldestFirst: p.ascending}
 	if !s.Since.IsZero() {
 		s.Since = s.Since.Add(time.Microsecond) // after is exclusive, and no time here is finer than this
 	}
@@ -170,8 +170,8 @@ func (q *query) selection(p paging) delivery.Selection {
 	return s
 }
 
-// browse returns a page of entries, which show turns into what the list holds.
-func browse[T any](c *call, q *query, p paging, s delivery.Selection, show func(...delivery.Entry) ([]T, error)) (any, error) {
+// listEntries returns a page of entries, which show turns into what the list holds.
+func listEntries[T any](c *call, q *query, p paging, s browse.Selection, show func(...browse.Entry) ([]T, error)) (any, error) {
 	if q.err != nil {
 		return nil, q.err
 	}
@@ -180,7 +180,7 @@ func browse[T any](c *call, q *query, p paging, s delivery.Selection, show func(
 		return nil, err
 	}
 	shown, err := show(found.Data...)
-	return listOf(p, found, func(e delivery.Entry) string { return e.ID }, shown), err
+	return listOf(p, found, func(e browse.Entry) string { return e.ID }, shown), err
 }
 
 func listMessages(c *call) (any, error) {
@@ -188,7 +188,7 @@ func listMessages(c *call) (any, error) {
 	p := q.paging(false)
 	s := q.selection(p)
 	s.WithData = q.boolean("with_content", true)
-	return browse(c, q, p, s, c.messagesOf)
+	return listEntries(c, q, p, s, c.messagesOf)
 }
 
 func getMessage(c *call) (any, error) {

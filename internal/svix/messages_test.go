@@ -106,6 +106,9 @@ func TestAttemptsAreListedFilteredAndRecovered(t *testing.T) {
 
 	attempt := "/attempt/" + failed.Text("data.0.id")
 	n.svix.Want(t, 404, "GET", "/app/acme/msg/"+n.own.Publish(t, "other", "{}")+attempt, nil)
+	for _, other := range []string{attempt + "0", "/attempt/" + id, "/attempt/%00"} {
+		n.svix.Want(t, 404, "GET", "/app/acme/msg/one"+other, nil)
+	}
 	n.svix.Want(t, 204, "DELETE", "/app/acme/msg/one"+attempt+"/content", nil)
 	has(t, n.svix.Want(t, 200, "GET", "/app/acme/msg/one"+attempt, nil), "response", "", "responseStatusCode", 500)
 

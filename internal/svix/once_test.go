@@ -155,3 +155,34 @@ func TestAReplyIsRememberedOnlyForItsKeyAndOnlyForAWhile(t *testing.T) {
 		t.Error("something is kept past its time")
 	}
 }
+
+func TestAMessagesIdempotencyKeyHoldsOnlyForItsAPIKeyAndOnlyForAWhile(t *testing.T) {
+	n := start(t)
+	_, receiver := n.endpoint(t, nil, object{})
+	message := object{"eventType": "a", "payload": object{}}
+	sent := map[string]bool{}
+	send := func(caller testkit.API, want int) {
+		t.Helper()
+		for _, reply := range together(t, caller, func(int) string { return "daily" }, "/app/acme/msg", message) {
+			sent[reply.Text("id")] = true
+		}
+		if receiver.Wait(t, want); len(sent) != want || n.count(t, "events") != want {
+			t.Fatalf("the replies name %v, and %d events are stored, want %d", sent, n.count(t, "events"), want)
+		}
+	}
+	send(n.svix, 1)
+	send(n.keyWith(t, "", object{"scopes": []string{"events:write"}}), 2)
+
+	// An event's time is in its id.
+	old := ids.Floor(time.Now().Add(-13 * time.Hour))
+	testkit.Must(n.DB.Exec(t.Context(), `
+		WITH moved AS (UPDATE sealpost.events SET id = $1 WHERE id = (SELECT id FROM sealpost.events ORDER BY id LIMIT 1) RETURNING idempotency_key)
+		UPDATE sealpost.idempotency_keys SET event_id = $1 FROM moved WHERE key = idempotency_key`, old))
+	send(n.svix, 3)
+	message["payload"] = object{"other": true}
+	send(n.svix, 3)
+	testkit.Must(n.DB.Exec(t.Context(), `UPDATE sealpost.svix_requests SET result = NULL, busy_until = now()`))
+	send(n.svix, 3)
+	testkit.Must(n.DB.Exec(t.Context(), `DELETE FROM sealpost.svix_requests`))
+	send(n.svix, 4)
+}

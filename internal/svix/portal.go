@@ -1,6 +1,8 @@
 package svix
 
 import (
+	"cmp"
+	"encoding/json"
 	"path"
 	"strings"
 	"time"
@@ -11,10 +13,11 @@ import (
 )
 
 type portalIn struct {
-	ReadOnly     bool     `json:"readOnly"`
-	Capabilities []string `json:"capabilities"`
-	Expiry       *int     `json:"expiry"`
-	SessionID    *string  `json:"sessionId"`
+	ReadOnly     bool            `json:"readOnly"`
+	Capabilities []string        `json:"capabilities"`
+	Expiry       *int            `json:"expiry"`
+	SessionID    *string         `json:"sessionId"`
+	Application  json.RawMessage `json:"application"`
 }
 
 type portalOut struct {
@@ -65,7 +68,7 @@ func openPortal(c *call) (any, error) {
 		return nil, err
 	}
 	scopes, err := in.scopes()
-	if err != nil {
+	if err := cmp.Or(err, c.checkInPassing(in.Application)); err != nil {
 		return nil, err
 	}
 	link := access.LinkInput{Scopes: scopes, User: in.SessionID, Embed: c.Access.Embeds(), ExpiresInSeconds: in.Expiry}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/sealpost/sealpost/delivery"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/input"
@@ -18,12 +19,13 @@ import (
 )
 
 type messageIn struct {
-	EventType string          `json:"eventType"`
-	EventID   *string         `json:"eventId"`
-	Payload   json.RawMessage `json:"payload"`
-	Channels  []string        `json:"channels"`
-	Tags      []string        `json:"tags"`
-	DeliverAt json.RawMessage `json:"deliverAt"`
+	EventType   string          `json:"eventType"`
+	EventID     *string         `json:"eventId"`
+	Payload     json.RawMessage `json:"payload"`
+	Channels    []string        `json:"channels"`
+	Tags        []string        `json:"tags"`
+	DeliverAt   json.RawMessage `json:"deliverAt"`
+	Application json.RawMessage `json:"application"`
 	// TransformationsParams is how the SDKs send a payload that is already text.
 	TransformationsParams map[string]json.RawMessage `json:"transformationsParams"`
 }
@@ -92,27 +94,27 @@ func createMessage(c *call) (any, error) {
 		return nil, err
 	}
 	draft, err := in.draft()
-	if err != nil {
+	if err := cmp.Or(err, c.checkInPassing(in.Application)); err != nil {
 		return nil, err
 	}
+	c.about = "" // only an id is remembered
 	var id string
 	var earlier bool
 	if in.EventID == nil {
 		id, earlier, err = c.publishByRequestKey(in, draft)
 	} else {
-		c.about = "" // only the id is remembered
 		id, earlier, err = once(c, func() (string, error) { return c.publishByEventID(in, draft) })
 	}
 	if err != nil {
 		return nil, err
 	}
 	if earlier { // as in Svix, a repeated idempotency key gets the first message, whatever the repeat says
-		if first, err := c.oneMessage(delivery.Selection{EventID: id, WithData: withContent}); !fault.Is(err, fault.NotFound) {
+		if first, err := c.oneMessage(browse.Selection{EventID: id, WithData: withContent}); !fault.Is(err, fault.NotFound) {
 			return first, err
 		}
 	}
 	event, _ := ids.ParseEvent(id)
-	m := delivery.Entry{EventID: id, Event: draft.Event, IdempotencyKey: draft.IdempotencyKey, At: ids.Time(event)}
+	m := browse.Entry{EventID: id, Event: draft.Event, IdempotencyKey: draft.IdempotencyKey, At: ids.Time(event)}
 	if withContent {
 		m.Data = draft.Data
 	}
@@ -123,17 +125,31 @@ func createMessage(c *call) (any, error) {
 // The colon keeps such a key apart from every eventId.
 func (c *call) publishByRequestKey(in messageIn, draft delivery.Draft) (id string, earlier bool, err error) {
 	if key := c.Request.Header.Get(idempotencyHeader); key != "" {
-		draft.IdempotencyKey = fmt.Sprintf("request:%x", sha256.Sum256([]byte(key)))
+		draft.IdempotencyKey = fmt.Sprintf("request:%x", sha256.Sum256([]byte(c.Caller().Profile().KeyID+" "+key)))
 	}
+	id, earlier, err = c.publishOrFind(in, draft)
+	if event, _ := ids.ParseEvent(id); err != nil || !earlier || ids.Time(c.id).Sub(ids.Time(event)) < keyLife {
+		return id, earlier, err
+	}
+	// The event holds its key for as long as it is kept, but the caller may use the key again, for a new message.
+	return once(c, func() (string, error) {
+		draft.IdempotencyKey = ids.Format("request:", c.id)
+		id, _, err := c.publishOrFind(in, draft)
+		return id, err
+	})
+}
+
+// publishOrFind returns the event that has the draft's idempotency key, and whether it was there before.
+func (c *call) publishOrFind(in messageIn, draft delivery.Draft) (id string, earlier bool, err error) {
 	receipt, err := c.Delivery.Publish(c.Context, c.space, draft)
 	switch {
 	case fault.Is(err, fault.Conflict):
-		first, err := c.entry(delivery.Selection{IdempotencyKey: draft.IdempotencyKey})
+		first, err := c.entry(browse.Selection{IdempotencyKey: draft.IdempotencyKey})
 		return first.EventID, true, cmp.Or(err, c.DB.Confirm(c.Context))
 	case err != nil:
 		return "", false, err
 	}
-	return receipt.ID, false, c.saveLabels(receipt.ID, draft.Tags, labels{in.Channels, in.Tags})
+	return receipt.ID, receipt.Repeat, c.saveLabels(receipt.ID, draft.Tags, labels{in.Channels, in.Tags})
 }
 
 // publishByEventID refuses an eventId that is in use, unless an earlier try of this very request used it. Such

@@ -75,28 +75,36 @@ func (s *Service) Run(ctx context.Context) {
 		}
 		err := s.Prune(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
-			s.cfg.Logger.Warn("could not delete the old idempotency keys of Svix's API; trying again", "error", err)
+			s.cfg.Logger.Warn("could not delete what Svix's API no longer needs; trying again", "error", err)
 		}
 		failing = err != nil
 	}
 }
 
+const pruneBatch = 2000
+
 // Prune deletes the idempotency keys that have expired, and the notes on messages that are past the retention.
+// It also deletes the switched-off scripts of subscriptions that were deleted, through whichever API, because a
+// script may hold a secret.
 func (s *Service) Prune(ctx context.Context) error {
-	return errors.Join(
+	_, err := s.cfg.DB.Exec(ctx, `
+		DELETE FROM sealpost.svix_endpoints WHERE subscription_id = ANY (ARRAY (
+			SELECT subscription_id FROM sealpost.svix_endpoints
+			WHERE disabled_script IS NOT NULL AND (SELECT deleted_at IS NOT NULL FROM sealpost.subscriptions WHERE id = subscription_id)
+			LIMIT $1 FOR UPDATE SKIP LOCKED))`, pruneBatch)
+	return errors.Join(err,
 		s.deleteOlder(ctx, "svix_requests", "id", keyLife),
 		s.deleteOlder(ctx, "svix_messages", "event_id", s.cfg.Retention))
 }
 
 // deleteOlder goes by the time in an id column, in small batches.
 func (s *Service) deleteOlder(ctx context.Context, table, column string, age time.Duration) error {
-	const batch = 2000
 	statement := fmt.Sprintf(`
 		DELETE FROM sealpost.%[1]s WHERE %[2]s = ANY (ARRAY (
-			SELECT %[2]s FROM sealpost.%[1]s WHERE %[2]s < $1 ORDER BY %[2]s LIMIT %[3]d FOR UPDATE SKIP LOCKED))`, table, column, batch)
+			SELECT %[2]s FROM sealpost.%[1]s WHERE %[2]s < $1 ORDER BY %[2]s LIMIT %[3]d FOR UPDATE SKIP LOCKED))`, table, column, pruneBatch)
 	for {
 		tag, err := s.cfg.DB.Exec(ctx, statement, ids.Floor(clock.Now().Add(-age)))
-		if err != nil || tag.RowsAffected() < batch {
+		if err != nil || tag.RowsAffected() < pruneBatch {
 			return err
 		}
 	}

@@ -9,6 +9,7 @@ DO $$ BEGIN
     SET LOCAL lock_timeout = '100ms';
     ALTER TABLE sealpost.event_types
         ADD COLUMN IF NOT EXISTS archived boolean NOT NULL DEFAULT false, -- left out of the catalogue's lists
+        ADD COLUMN IF NOT EXISTS descriptive_schema bytea, -- shown, and never checked against
         ADD COLUMN IF NOT EXISTS notes bytea; -- kept for another API, and never read by the catalogue
 END $$;
 -- +goose StatementEnd
@@ -63,6 +64,7 @@ DO $$ BEGIN
         UNIQUE (space_id, uid),
         UNIQUE (space_id, former_id)
     );
+    CREATE INDEX IF NOT EXISTS svix_endpoints_with_script ON sealpost.svix_endpoints (subscription_id) WHERE disabled_script IS NOT NULL;
     ALTER TABLE sealpost.svix_endpoints
         ALTER uid SET STATISTICS 0, ALTER former_id SET STATISTICS 0, ALTER disabled_script SET STATISTICS 0;
 END $$;

@@ -8,55 +8,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/fault"
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/tenancy"
 )
-
-// Selection says which entries to browse, and in which direction. Zero fields do not narrow it.
-type Selection struct {
-	// The entries are events, unless one of these is set. Either needs a WebhookID or an EventID.
-	Deliveries, Attempts bool
-
-	WebhookID, EventID, IdempotencyKey string
-	// An entry has one of the Events as its name, one of the Statuses, and all of the Tags.
-	Events, Statuses, Tags []string
-	// ResponseClass is the first digit of an attempt's response status, or 0 for those without a response.
-	ResponseClass *int
-	// Since is inclusive and Until is not. Both are compared with the entry's At.
-	Since, Until time.Time
-
-	// OldestFirst reverses the order, which is by event and then by time, newest first.
-	OldestFirst bool
-	// WithData fills in Data. A page of large events then holds fewer than the limit.
-	WithData bool
-}
-
-// Entry is an event, a delivery or an attempt, with what it belongs to.
-type Entry struct {
-	// ID is that of the event, delivery or attempt. It is also the cursor that follows the entry, in both directions.
-	ID string
-	// At is when the attempt started, or else when the event was published.
-	At time.Time
-	// Status is succeeded or failed for an attempt. A delivery may also be skipped, pending, or retrying,
-	// which here means pending after an attempt.
-	Status string
-
-	EventID, Event, IdempotencyKey string
-	Tags                           []string
-	Data                           []byte
-
-	WebhookID     string
-	NextAttemptAt *time.Time
-
-	DurationMS, ResponseStatus int
-	// Response is the start of the response's body, or else why there was no response.
-	Response string
-	// Requested says that nothing but a person's request can have caused the attempt: it is a test, or follows a success.
-	Requested bool
-}
 
 // Browsing goes through the space's events a window at a time, and gives up on filling a page after its
 // budget. A rare filter therefore never makes one long statement.
@@ -102,10 +60,10 @@ func parsePosition(text string) (p position, ok bool) {
 
 // Browse returns a page of entries. It may be short or empty and still have a cursor. An id that names
 // nothing gives an empty page. Test events are found only by their id or through their deliveries.
-func (l *Log) Browse(ctx context.Context, space tenancy.Space, s Selection, p page.Request) (found page.Page[Entry], err error) {
+func (l *Log) Browse(ctx context.Context, space tenancy.Space, s browse.Selection, p page.Request) (found page.Page[browse.Entry], err error) {
 	b := browser{log: l, space: space, Selection: s, bytesLeft: maxPageBytes}
 	size, err := p.Size()
-	if err := cmp.Or(err, s.check()); err != nil {
+	if err := cmp.Or(err, checkSelection(s)); err != nil {
 		return found, err
 	}
 	if p.Cursor != "" {
@@ -115,7 +73,14 @@ func (l *Log) Browse(ctx context.Context, space tenancy.Space, s Selection, p pa
 		}
 		b.after = &after
 	}
-	found.Data = []Entry{}
+	found.Data = []browse.Entry{}
+	if s.AttemptID != "" {
+		at, ok := parsePosition(s.AttemptID)
+		if !ok || at.number == 0 {
+			return found, nil
+		}
+		b.Attempts, b.EventID, b.WebhookID, b.number = true, ids.Event(at.event), ids.Subscription(at.subscription), at.number
+	}
 	started := time.Now()
 	for events := firstWindow; ; events = laterWindow {
 		w, err := b.window(ctx, events)
@@ -138,32 +103,17 @@ func (l *Log) Browse(ctx context.Context, space tenancy.Space, s Selection, p pa
 	}
 }
 
-// Attempt returns the entry of the attempt with that id.
-func (l *Log) Attempt(ctx context.Context, space tenancy.Space, id string) (Entry, error) {
-	at, ok := parsePosition(id)
-	if !ok || at.number == 0 {
-		return Entry{}, errNoAttempt
-	}
-	b := browser{log: l, space: space, number: at.number, Selection: Selection{
-		Attempts: true, EventID: ids.Event(at.event), WebhookID: ids.Subscription(at.subscription),
-	}}
-	entries, _, err := b.read(ctx, window{}, 1)
-	if err != nil || len(entries) == 0 {
-		return Entry{}, cmp.Or(err, error(errNoAttempt))
-	}
-	return entries[0], nil
-}
-
-var errNoAttempt = fault.Missing("attempt")
-
 // AttemptKey returns the delivery and the number of the attempt with that id, if the caller may see it.
 func (l *Log) AttemptKey(ctx context.Context, space tenancy.Space, id string) (key DeliveryKey, number int, err error) {
-	_, err = l.Attempt(ctx, space, id)
+	found, err := l.Browse(ctx, space, browse.Selection{AttemptID: id}, page.Request{Limit: 1})
 	at, _ := parsePosition(id)
+	if err == nil && (at.number == 0 || len(found.Data) == 0) {
+		err = fault.Missing("attempt")
+	}
 	return DeliveryKey{space.ID, at.event, at.subscription}, at.number, err
 }
 
-func (s Selection) check() (err error) {
+func checkSelection(s browse.Selection) (err error) {
 	for _, text := range slices.Concat(s.Events, s.Tags, []string{s.IdempotencyKey}) {
 		err = cmp.Or(err, fault.CheckText("filter", text, maxKeyFilter))
 	}
@@ -174,7 +124,7 @@ func (s Selection) check() (err error) {
 type browser struct {
 	log   *Log
 	space tenancy.Space
-	Selection
+	browse.Selection
 	// after is where the entries start, and nil at the start of the list.
 	after *position
 	// number, if not 0, keeps the one attempt of a delivery that has it.

@@ -7,6 +7,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/sealpost/sealpost/delivery/internal/lane"
+	"github.com/sealpost/sealpost/internal/browse"
 	"github.com/sealpost/sealpost/internal/db"
 	"github.com/sealpost/sealpost/internal/eventname"
 	"github.com/sealpost/sealpost/internal/ids"
@@ -102,7 +103,7 @@ func (b *browser) startWithinEvent(q *Query) {
 }
 
 // read returns up to size entries of the window, and whether it has more.
-func (b *browser) read(ctx context.Context, w window, size int) (entries []Entry, more bool, err error) {
+func (b *browser) read(ctx context.Context, w window, size int) (entries []browse.Entry, more bool, err error) {
 	from, q := b.query(w)
 	if q.err != nil {
 		return nil, false, q.err
@@ -132,7 +133,7 @@ func (b *browser) read(ctx context.Context, w window, size int) (entries []Entry
 	return entries, false, err
 }
 
-func scanEntry(row pgx.CollectableRow) (e Entry, err error) {
+func scanEntry(row pgx.CollectableRow) (e browse.Entry, err error) {
 	var at position
 	var started *time.Time
 	var response []byte

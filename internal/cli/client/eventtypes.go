@@ -45,7 +45,8 @@ func (p printer) eventType(t sdk.EventType, err error) error {
 	}
 	return errors.Join(
 		p.show(t, row("Name", t.Name), row("Description", t.Description), row("Created", t.CreatedAt), row("Updated", t.UpdatedAt)),
-		p.block("Schema", unlessNull(t.Schema)), p.block("Example", unlessNull(t.Example)))
+		p.block("Schema", unlessNull(t.Schema)), p.block("Descriptive schema", unlessNull(t.DescriptiveSchema)),
+		p.block("Example", unlessNull(t.Example)))
 }
 
 type showEventType struct{ EventTypeName }

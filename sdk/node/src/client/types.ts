@@ -117,6 +117,8 @@ export interface EventType {
   example: unknown;
   created_at: string;
   updated_at: string;
+  /** A JSON Schema that describes data and refuses none. Only Svix's API sets it. */
+  descriptive_schema?: unknown;
 }
 
 export interface PutEventTypeBody {
@@ -354,7 +356,7 @@ export interface TryTransformBody {
   account?: string | null | undefined;
   /** The event's data; {} if left out. */
   data?: unknown;
-  /** Replaces the subscription's, or envelope. */
+  /** Replaces the subscription's, or the server's default. */
   format?: SubscriptionFormat | null | undefined;
   /** Replaces the subscription's. Nothing is sent to it. */
   url?: string | null | undefined;
@@ -544,8 +546,8 @@ export interface CreateWebhookBody {
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
   /**
-   * The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
-   * envelope.
+   * The body: raw sends the event's data alone, and a chat service's name a message for it. The server may
+   * have another default. The default is envelope.
    */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */
@@ -638,8 +640,8 @@ export interface UpdateWebhookBody {
   /** A CEL condition over event, account and data. */
   filter?: string | null | undefined;
   /**
-   * The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
-   * envelope.
+   * The body: raw sends the event's data alone, and a chat service's name a message for it. The server may
+   * have another default. The default is envelope.
    */
   format?: SubscriptionFormat | null | undefined;
   /** Sent with each attempt. */

@@ -129,6 +129,8 @@ class EventType(TypedDict):
     example: Any
     created_at: str
     updated_at: str
+    descriptive_schema: NotRequired[Any]
+    """A JSON Schema that describes data and refuses none. Only Svix's API sets it."""
 
 
 class PutEventTypeBody(TypedDict):
@@ -376,7 +378,7 @@ class TryTransformBody(TypedDict):
     data: NotRequired[Any]
     """The event's data; {} if left out."""
     format: NotRequired[SubscriptionFormat | None]
-    """Replaces the subscription's, or envelope."""
+    """Replaces the subscription's, or the server's default."""
     url: NotRequired[str | None]
     """Replaces the subscription's. Nothing is sent to it."""
     webhook_id: NotRequired[str | None]
@@ -568,8 +570,8 @@ class CreateWebhookBody(TypedDict):
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
-    envelope."""
+    """The body: raw sends the event's data alone, and a chat service's name a message for it. The server may
+    have another default. The default is envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
@@ -656,8 +658,8 @@ class UpdateWebhookBody(TypedDict):
     filter: NotRequired[str | None]
     """A CEL condition over event, account and data."""
     format: NotRequired[SubscriptionFormat | None]
-    """The body: raw sends the event's data alone, and a chat service's name a message for it. The default is
-    envelope."""
+    """The body: raw sends the event's data alone, and a chat service's name a message for it. The server may
+    have another default. The default is envelope."""
     headers: NotRequired[dict[str, str] | None]
     """Sent with each attempt."""
     max_in_flight: NotRequired[int | None]
