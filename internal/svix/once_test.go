@@ -9,8 +9,10 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/server"
 	"github.com/sealpost/sealpost/internal/svix"
 	"github.com/sealpost/sealpost/internal/testkit"
+	"github.com/sealpost/sealpost/internal/testkit/pgtest"
 )
 
 // together makes a call several times at once, each time with the idempotency key that key returns.
@@ -29,8 +31,10 @@ func (n node) count(t *testing.T, from string) (rows int) {
 	return rows
 }
 
+// It changes and deletes rows of this package's tables, so it also runs as behind a pooler, and under a publication.
 func TestEveryPOSTIsDoneOnceForItsIdempotencyKey(t *testing.T) {
-	n := start(t)
+	n := start(t, func(cfg *server.Config) { cfg.DatabaseURL = pgtest.MigratedURL(t) + "&pgbouncer=true" })
+	testkit.Must(n.DB.Exec(t.Context(), `CREATE PUBLICATION cdc FOR ALL TABLES`))
 	endpoint, receiver := n.endpoint(t, nil, object{"uid": "main", "eventTypes": []string{"sent"}})
 	n.send(t, "sent", object{"eventId": "first"})
 	n.await(t, endpoint+"/msg?status=0", 1)
