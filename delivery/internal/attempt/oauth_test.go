@@ -14,7 +14,7 @@ import (
 func TestATokenServerAtAPrivateAddressIsNeverDialled(t *testing.T) {
 	sender := newSender(t, netguard.Config{
 		AllowNetworks: []string{}, Resolver: resolveTo("10.0.0.5"),
-		Dialer: dialFunc(func(_ context.Context, _, address string) (net.Conn, error) {
+		Dialer: dialFunc(func(_ context.Context, address string) (net.Conn, error) {
 			t.Errorf("dialled %s", address)
 			return nil, errors.New("refused")
 		}),
