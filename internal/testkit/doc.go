@@ -12,4 +12,5 @@
 //
 //	receivers  the Go, Node and Python packages, the examples and the console's samples, against live deliveries
 //	compat     this tree against each release
+//	manual     the links between the Markdown pages
 package testkit
