@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"strings"
 	"time"
 )
 
@@ -18,7 +17,7 @@ func (b *bench) transformRates(ctx context.Context) error {
 	return b.compare(ctx, []namedShape{
 		{"none", shape{fields: order}},
 		{"a transform", shape{fields: order, settings: object{"transform": simpleTransform}}},
-		{"one that must keep 12.0 as it is", shape{fields: strings.ReplaceAll(order, "12.5", "12.0"), settings: object{"transform": simpleTransform}}},
+		{"with an id beyond 2^53 in the data", shape{fields: `"id":9007199254740993,` + order, settings: object{"transform": simpleTransform}}},
 	})
 }
 

@@ -53,7 +53,11 @@ func startCluster(t *testing.T, database string, settings ...string) *cluster {
 		} else if isKeyed(i) {
 			url += keyedPath + tenantID(i)
 		}
-		tenant.Subscribe(t, url, object{"ordered": i < orderedTenants, "ordered_by_key": isKeyed(i)})
+		settings := object{"ordered": i < orderedTenants, "ordered_by_key": isKeyed(i)}
+		if i%5 == 1 { // one tenant of each kind at least
+			settings["batch"], settings["transform"] = object{"max_events": 10, "max_wait_ms": 50}, "const handler = (webhook) => webhook"
+		}
+		tenant.Subscribe(t, url, settings)
 		tenant.Client = client
 		c.tenants = append(c.tenants, tenant)
 	}

@@ -1,12 +1,14 @@
 package main_test
 
 import (
-	"encoding/json"
+	"io"
 	"net/http"
 	"strconv"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/sealpost/sealpost/verify"
 )
 
 const (
@@ -28,7 +30,7 @@ type ledger struct {
 	numbers map[int]bool
 	// missing has the time at which each event that has not arrived was accepted.
 	missing      map[string]time.Time
-	highest      map[string]int
+	sequences    map[string]sequence
 	lastAccepted time.Time
 	worst        delays
 }
@@ -38,14 +40,17 @@ type balance struct {
 	ordered, keyed                         order
 }
 
-// order counts arrivals. A repeat of the latest number is in order, and a repeat of an earlier one is not.
+// sequence is how far an order has come. resentFrom is the first number of its latest request.
+type sequence struct{ highest, resentFrom int }
+
+// order counts arrivals. A repeat from the latest request is in order, and a repeat from an earlier one is not.
 type order struct{ inOrder, outOfOrder int }
 
 // delays are the longest time between two events being accepted, and from one's being accepted to its arrival.
 type delays struct{ accepting, arriving time.Duration }
 
 func newLedger() *ledger {
-	return &ledger{ids: map[string]bool{}, numbers: map[int]bool{}, missing: map[string]time.Time{}, highest: map[string]int{}}
+	return &ledger{ids: map[string]bool{}, numbers: map[int]bool{}, missing: map[string]time.Time{}, sequences: map[string]sequence{}}
 }
 
 func (l *ledger) accept(id string) {
@@ -62,37 +67,44 @@ func (l *ledger) accept(id string) {
 }
 
 func (l *ledger) receive(w http.ResponseWriter, r *http.Request) {
-	var envelope struct{ Data int }
-	if json.NewDecoder(r.Body).Decode(&envelope) != nil {
+	body, _ := io.ReadAll(r.Body)
+	envelopes, err := verify.ParseBatch[int](body)
+	if err != nil {
 		w.WriteHeader(http.StatusBadRequest)
 		return
 	}
-	id, number := r.Header.Get("webhook-id"), envelope.Data
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.numbers[number] {
-		l.total.duplicates++
-	}
-	l.ids[id], l.numbers[number] = true, true
-	if accepted, ok := l.missing[id]; ok {
-		l.worst.arriving = max(l.worst.arriving, time.Since(accepted))
-		delete(l.missing, id)
-	}
-	switch path := r.URL.Path; {
-	case strings.HasPrefix(path, orderedPath):
-		l.checkOrder(path, number, &l.total.ordered)
-	case strings.HasPrefix(path, keyedPath):
-		l.checkOrder(path+" "+orderingKey(number), number, &l.total.keyed)
+	for i, e := range envelopes {
+		switch path := r.URL.Path; {
+		case strings.HasPrefix(path, orderedPath):
+			l.checkOrder(path, e.Data, i == 0, &l.total.ordered)
+		case strings.HasPrefix(path, keyedPath): // a batch has one of each key
+			l.checkOrder(path+" "+orderingKey(e.Data), e.Data, true, &l.total.keyed)
+		}
+		if l.numbers[e.Data] {
+			l.total.duplicates++
+		}
+		l.ids[e.EventID], l.numbers[e.Data] = true, true
+		if accepted, ok := l.missing[e.EventID]; ok {
+			l.worst.arriving = max(l.worst.arriving, time.Since(accepted))
+			delete(l.missing, e.EventID)
+		}
 	}
 	w.WriteHeader(http.StatusNoContent)
 }
 
-func (l *ledger) checkOrder(sequence string, number int, counts *order) {
-	if number < l.highest[sequence] {
+// checkOrder is called before a number is entered. First says that it is its sequence's first in the request.
+func (l *ledger) checkOrder(name string, number int, first bool, counts *order) {
+	s := l.sequences[name]
+	if number < s.resentFrom || number < s.highest && !l.numbers[number] {
 		counts.outOfOrder++
 		return
 	}
-	l.highest[sequence] = number
+	if s.highest = max(s.highest, number); first {
+		s.resentFrom = number
+	}
+	l.sequences[name] = s
 	counts.inOrder++
 }
 

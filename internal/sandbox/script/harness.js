@@ -21,8 +21,8 @@
   Object.defineProperty(BigInt.prototype, "toJSON", { value() { return rawJSON(String(this)); } });
   const globals = Reflect.ownKeys(globalThis).length;
 
-  // Spellings follows the numbers through a run that numbers.go cannot know by their value: 1.0, say, or
-  // 10.50 beside 10.5. A whole number that a double cannot hold needs no following, as it becomes a BigInt.
+  // Spellings follows the numbers through a run that numbers.go could not recognise afterwards: 1.0 in an array,
+  // or 10.50 beside 10.5. A whole number that a double cannot hold needs no following, as it becomes a BigInt.
   class Spellings {
     byKey = new Map(); // the first spelling under each key and value
     byPlace = new Map(); // those that differ from it, by the object or array that held them and their key

@@ -21,7 +21,7 @@ func TestAnyNumbersComeBackAsTheyWereWritten(t *testing.T) {
 	number := rapid.StringMatching(`-?(0|[1-9][0-9]{0,20})(\.0{0,8}[0-9]{1,20})?([eE][+-]?[0-9]{1,3})?|1|1\.0|-0|1\.5|1\.50`)
 	rapid.Check(t, func(t *rapid.T) {
 		list := func() string { return "[" + strings.Join(rapid.SliceOfN(number, 0, 3).Draw(t, "numbers"), ",") + "]" }
-		payload := `{"a\"1.0":` + list() + `,"b":[` + list() + `,{"c":` + number.Draw(t, "number") + `}]}`
+		payload := `{"a\"1.0":` + list() + `,"b":[` + list() + `,{"c":` + number.Draw(t, "number") + `},{"c":` + number.Draw(t, "number") + `,"d":` + number.Draw(t, "number") + `}]}`
 		if _, got, err := vm.Run(Input{Head: []byte(`{}`), Payload: []byte(payload)}); string(got) != payload {
 			t.Fatalf("%s gave %s, %v", payload, got, err)
 		}
