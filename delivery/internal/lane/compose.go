@@ -31,7 +31,6 @@ func (p *senders) attemptComposed(w *work) attempt.Result {
 	}
 	clear(w.entries[len(request.Parts):])
 	w.entries = w.entries[:len(request.Parts)]
-	keep := RewritesBodies(w.target.Route)
 	for i, part := range request.Parts {
 		e := &w.entries[i]
 		switch e.envelope = nil; {
@@ -40,7 +39,7 @@ func (p *senders) attemptComposed(w *work) attempt.Result {
 			p.r.cfg.Observe(*e.result)
 		case part.Body == nil:
 			e.status = Skipped
-		case keep:
+		case w.target.rewrites:
 			e.sent = part.Body
 		}
 	}

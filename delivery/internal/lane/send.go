@@ -124,7 +124,7 @@ func (p *senders) send(w *work) {
 	for i := range w.entries {
 		w.entries[i].envelope = nil
 	}
-	if !RewritesBodies(w.target.Route) {
+	if !w.target.rewrites {
 		w.memory.release()
 	}
 	w.cancel()

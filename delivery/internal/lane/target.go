@@ -23,6 +23,8 @@ type target struct {
 	// composer is nil unless the bodies need one. memory is the lane's room for the large ones among them.
 	composer *outgoing.Composer
 	memory   *limit
+	// rewrites is RewritesBodies.
+	rewrites bool
 }
 
 func targetOf(rules *schedule.Rules) *target { return rules.Target.(*target) }
@@ -36,7 +38,7 @@ func newRules(sender *attempt.Sender, route subscriptions.Route, version int64) 
 			return nil, err
 		}
 	}
-	if RewritesBodies(route) || route.Batch != nil {
+	if t.rewrites = RewritesBodies(route); t.rewrites || route.Batch != nil {
 		t.composer, t.memory = Composer(route), newLimit(laneComposedBytes)
 	}
 	rules := &schedule.Rules{
