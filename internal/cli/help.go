@@ -2,6 +2,7 @@ package cli
 
 import (
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -77,5 +78,10 @@ func explainUsage(parser *kong.Kong, args []string, err error) {
 			return
 		}
 	}
-	parser.Errorf("%s\nRun `sealpost --help`, or add --help to the command, to see what it takes.", client.Safe(err))
+	cause := dashedValue.ReplaceAllString(client.Safe(err), "$1 needs a value; if that starts with a dash, write $1=VALUE")
+	parser.Errorf("%s\nRun `sealpost --help`, or add --help to the command, to see what it takes.", cause)
 }
+
+// dashedValue is the parser's error for a value that looks like a flag. It quotes the value, which may be a
+// secret or a key in PEM.
+var dashedValue = regexp.MustCompile(`(?s)^(--[\w-]+): .*; perhaps try --.*`)

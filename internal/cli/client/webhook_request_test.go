@@ -61,6 +61,8 @@ func TestRequestSettingsAreGivenShownAndReset(t *testing.T) {
 		"cannot both be read":                 {"--receiver-url", "-", "--tls-key", "-"},
 		"--tls-key must name a file":          {"--tls-key=-----BEGIN CANARY"},
 		"--oauth2-client-secret must name":    {"--oauth2-client-secret", "@CANARY"},
+		"write --tls-key=VALUE":               {"--tls-key", "-----BEGIN PRIVATE KEY-----\nCANARY"},
+		"write --oauth2-client-secret=VALUE":  {"--oauth2-client-secret", "-CANARY"},
 		"several lines":                       {"--oauth2-client-secret", "@" + s.file("id\nCANARY\n")},
 		"openssl pkcs12":                      {"--tls-certificate", s.file("\x30\x82\x09\x01CANARY")},
 		"--signatures is empty":               {"--signatures", ""},
