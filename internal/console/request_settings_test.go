@@ -107,6 +107,8 @@ func TestARefusedFormShowsNoSecretAndLosesNone(t *testing.T) {
 	values.Set("events", "a")
 	other.do("POST", refused.path(), values).want(http.StatusBadRequest, "no longer known")
 
+	refused.press("Create subscription", "events", "a", "headers", "X-A: [hidden-1][hidden-1]").want(http.StatusBadRequest, "no longer known")
+
 	page := refused.press("Create subscription", "events", "a").want(http.StatusOK, "Subscription created", "the CANARY that signs",
 		"Up to 100 events", "GitHub, in X-Sig", "hooks.acme.example", "The client certificate expires in 10 days").lacks(g.keyLine())
 	testkit.Equal(t, "the public key", page.text("public-key"), s.api.Do(t, "GET", "/v1/webhooks", nil).Text("data.0.public_key"))

@@ -68,7 +68,8 @@ func (req *request) hideSecrets() {
 	}
 }
 
-// restoreSecrets undoes hideSecrets, for the stand-ins that the visitor has left in place.
+// restoreSecrets undoes hideSecrets, for the stand-ins that the visitor has left in place. Each is restored
+// once, or a small form that repeats the stand-in of a long secret would fill the node's memory.
 func (req *request) restoreSecrets() {
 	f, held := req.form, map[string]string{}
 	if f.text(heldField) == "" {
@@ -78,12 +79,13 @@ func (req *request) restoreSecrets() {
 	if plain, err := req.Keyring.Open(sealed, req.heldOwner()); err == nil {
 		_ = json.Unmarshal(plain, &held) // it is what hideSecrets wrote
 	}
-	for name := range secretFields {
+	for _, name := range slices.Sorted(maps.Keys(secretFields)) {
 		f.values.Set(name, standIn.ReplaceAllStringFunc(f.exact(name), func(mark string) string {
-			if held[mark] == "" {
+			secret := held[mark]
+			if delete(held, mark); secret == "" {
 				f.refuse(fault.Invalid(name, "what %s stood for is no longer known; enter it again", mark))
 			}
-			return held[mark]
+			return secret
 		}))
 	}
 }
