@@ -7,6 +7,8 @@ import (
 	"github.com/sealpost/sealpost/delivery"
 	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/ids"
+	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/subscriptions"
 )
 
@@ -23,6 +25,8 @@ type deliveryDetail struct {
 	Sent     loggedRequest
 	Payload  jsonView
 	Curl     curlCommands
+	// Example says that it is an example from the catalogue, which cannot be retried.
+	Example bool
 }
 
 // Last returns the newest attempt, or nil.
@@ -39,11 +43,6 @@ func (d deliveryDetail) Code() string {
 		return ""
 	}
 	return d.Last().Error.Code
-}
-
-// Example reports whether it is an example from the catalogue, which cannot be retried.
-func (d deliveryDetail) Example(brand string) bool {
-	return d.Last() != nil && d.Last().RequestHeaders["X-"+brand+"-Test"] == "true"
 }
 
 // Due reports whether the next attempt's time has come.
@@ -71,6 +70,9 @@ func (req *request) deliveryPage() error {
 	detail := deliveryDetail{deliveryRow: deliveryRow{Row: rows[0]}, Earlier: max(len(d.Attempts)-maxAttempts, 0)}
 	detail.Sent, detail.Attempts = lastRequest(d.Attempts, req.Brand), d.Attempts[detail.Earlier:]
 	slices.Reverse(detail.Attempts)
+	if detail.Example, err = req.isExample(d.Delivery, detail.Sent); err != nil {
+		return err
+	}
 
 	sub, err := req.Subscriptions.Get(req.ctx, req.space, d.WebhookID)
 	if err == nil {
@@ -82,6 +84,18 @@ func (req *request) deliveryPage() error {
 		detail.Payload, detail.Curl = showJSON(d.Payload, maxShown), newCurlCommands(req.ctx, d, detail.Sent, sub, req.Config)
 	}
 	return req.render("delivery", d.Event, detail)
+}
+
+// isExample goes by the request's header. If no request was made, it looks for the event in the list of
+// events, which leaves out examples and pings.
+func (req *request) isExample(d delivery.Delivery, sent loggedRequest) (bool, error) {
+	if sent.headers != nil || d.Status == delivery.Pending || d.Event == "webhook.test" {
+		return sent.headers["X-"+req.Brand+"-Test"] == "true", nil
+	}
+	id, _ := ids.ParseEvent(d.EventID)
+	then := delivery.EventFilter{Event: d.Event, Since: ids.Time(id), Until: ids.Time(id).Add(time.Millisecond)}
+	published, err := req.Delivery.Events(req.ctx, req.space, then, page.Request{Limit: 1})
+	return len(published.Data) == 0, err
 }
 
 func (req *request) downloadPayload() error {

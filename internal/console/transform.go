@@ -84,6 +84,9 @@ func (req *request) saveTransform(sub subscriptionRow, stored string) error {
 
 // tryTransform returns a fault of the script as a result, and any other as an error.
 func (req *request) tryTransform(sub subscriptionRow) (*trial, error) {
+	if req.form.text("transform") == "" {
+		return nil, fault.Invalid("transform", "is empty, so there is nothing to try; without a script, each request is sent as it is")
+	}
 	asked, err := req.sample(sub, req.form.text("sample"))
 	if err != nil {
 		return nil, err

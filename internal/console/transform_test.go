@@ -29,7 +29,7 @@ func TestTheEditorTriesAndSavesAScript(t *testing.T) {
 		t.Errorf("the line is %q in %s", line, failed.source)
 	}
 	editor.press("Try it", "transform", `function handler(w) { w.headers["x-own"] = "2"; return w }`).want(http.StatusOK, "set the header x-own")
-	for field, typed := range map[string]string{"data": "{'a':1}", "event": "", "sample": "example:none"} {
+	for field, typed := range map[string]string{"data": "{'a':1}", "event": "", "sample": "example:none", "transform": " "} {
 		if d := editor.press("Try it", "sample", "typed", field, typed).want(http.StatusBadRequest); d.text("about-"+field) == "" {
 			t.Errorf("no fault is beside %s", field)
 		}
@@ -45,6 +45,9 @@ func TestTheEditorTriesAndSavesAScript(t *testing.T) {
 	page := editor.press("Save the script").want(http.StatusConflict, "has changed since").press("Save the script").want(http.StatusOK, "Transform saved")
 	testkit.Equal(t, "the script", script(), any(reshape))
 	editor = page.follow("Open the editor")
+	editor.press("Save the script").want(http.StatusOK, "Nothing changed")
+	s.api.Want(t, http.StatusOK, "PATCH", "/v1/webhooks/"+id, object{"transform": "\r\nfunction handler(w) {\r\n  return w }"})
+	editor = editor.get(editor.path())
 	editor.press("Save the script").want(http.StatusOK, "Nothing changed")
 	editor.press("Save the script", "transform", " ").want(http.StatusOK, "Transform removed")
 	testkit.Equal(t, "the script", script(), nil)
@@ -77,6 +80,19 @@ func TestTheEditorKeepsToTheVisitorsRights(t *testing.T) {
 		follow("Try the script on this event").press("Try it").want(http.StatusOK, "The delivery would fail")
 	v.get("/console/deliveries/"+dropped).want(http.StatusOK, "transform may have cancelled it").
 		follow("Try the script on this event").press("Try it").want(http.StatusOK, "cancels this delivery")
+}
+
+func TestAnExampleThatMadeNoRequestOffersNoRetry(t *testing.T) {
+	t.Parallel()
+	s, receiver := newSite(t), testkit.NewReceiver(t, nil)
+	path := "/console/subscriptions/" + s.api.Subscribe(t, receiver.URL, object{"transform": reshape}).Text("id")
+	v := s.visit("webhooks:write", "webhook-secrets:read")
+	for _, name := range []string{"fail", "drop"} {
+		s.Operator.Want(t, http.StatusCreated, "PUT", "/v1/event-types/"+name, object{"example": object{name: true}})
+		v.get(path+"/example").press("Send the example", "event", name).want(http.StatusOK, "cannot be retried").lacks("/retry", "then retry")
+		v.get("/console/deliveries/"+s.finished(s.api.Publish(t, name, `{"`+name+`":true}`))).press("Retry").want(http.StatusOK, "Retry requested")
+	}
+	v.get("/console/deliveries").want(http.StatusOK, "Error").lacks("No answer")
 }
 
 func TestTheEditorsKeysWorkInAFrameWithoutTrappingTheKeyboard(t *testing.T) {
