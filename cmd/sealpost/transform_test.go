@@ -45,7 +45,8 @@ func TestScriptsAreStoppedAtTheirLimitsAndOrdinaryOnesAreNot(t *testing.T) {
 	for _, data := range []string{
 		strings.Repeat("[", 500) + "1.0" + strings.Repeat("]", 500),
 		"[" + strings.Repeat(`{"id":12345,"text":"`+strings.Repeat("word ", 40)+`","sum":10.50},`, 4400) + "0]",
-		"[1.0,1.10" + string(manyNumbers) + "]",
+		"[" + strings.Repeat("0.0,", 240_000) + "1]",
+		`[{"a":1.0},{"a":1}` + string(manyNumbers) + "]",
 	} {
 		got := try(`const copy = (v) => Array.isArray(v) ? v.map((item) => copy(item)) : v; w.payload = copy(w.payload)`, data)
 		if got.Text("body") != data {

@@ -7,7 +7,7 @@
 
   let lines = null; // null while nobody wants them
   function show(value) {
-    if (typeof value !== "object" || value === null || value instanceof Error) return String(value);
+    if (typeof value !== "object" || value === null || value instanceof Error || value instanceof Number) return String(value);
     try {
       return stringify(value);
     } catch {
@@ -21,48 +21,65 @@
   Object.defineProperty(BigInt.prototype, "toJSON", { value() { return rawJSON(String(this)); } });
   const globals = Reflect.ownKeys(globalThis).length;
 
-  // Spellings follows the numbers through a run that numbers.go could not recognise afterwards: 1.0 in an array,
-  // or 10.50 beside 10.5. A whole number that a double cannot hold needs no following, as it becomes a BigInt.
-  class Spellings {
-    byKey = new Map(); // the first spelling under each key and value
-    byPlace = new Map(); // those that differ from it, by the object or array that held them and their key
-    byValue = new Map(); // the first spelling of each value that is no small whole number
+  // Exact is a number that a double cannot hold, and that is not written as a whole number. It computes as
+  // the nearest double, and prints as it came.
+  class Exact extends Number {
+    #source;
+    constructor(source) {
+      super(source);
+      this.#source = source;
+    }
+    toString(radix) { return radix === undefined ? this.#source : super.toString(radix); }
+    toJSON() { return rawJSON(this.#source); }
+  }
 
-    constructor(values) {
-      this.values = new Set(values);
+  // Spellings does for one run what numbers.go cannot. It keeps the numbers exact that a double cannot hold,
+  // and follows those through the script that the input spells in several ways, such as 10.50 beside 10.5.
+  class Spellings {
+    byName = new Map(); // the first spelling of each value under each key
+    byPlace = new Map(); // those that differ from it, by the object or array that held them and their key
+
+    constructor([exact, followed]) {
+      this.exact = new Set(exact);
+      this.followed = new Set(followed);
+    }
+
+    static name(holder, key, value) {
+      return `${Array.isArray(holder) ? "" : key}:${Object.is(value, -0) ? "-0" : value}`;
     }
 
     read(text) {
       const spellings = this;
       return parse(text, function (key, value, { source }) {
-        if (typeof value !== "number" || !spellings.values.has(value)) return value;
-        if (!Number.isSafeInteger(value) && /^-?\d+$/.test(source)) return BigInt(source);
-        spellings.note(this, key, value, source);
+        if (typeof value !== "number") return value;
+        if (spellings.exact.has(source)) {
+          if (/^-?\d+$/.test(source)) return BigInt(source);
+          return String(value) === source ? value : new Exact(source);
+        }
+        if (spellings.followed.has(value)) spellings.note(this, key, value, source);
         return value;
       });
     }
 
     note(holder, key, value, source) {
-      const first = this.byKey.get(`${key}:${value}`);
+      const name = Spellings.name(holder, key, value), first = this.byName.get(name);
       if (first === undefined) {
-        this.byKey.set(`${key}:${value}`, source);
+        this.byName.set(name, source);
       } else if (first !== source) {
         this.byPlace.set(holder, (this.byPlace.get(holder) ?? new Map()).set(key, source));
       }
-      // A 1 that the script has counted must not become the input's 1.0.
-      if (!Number.isSafeInteger(value) && !this.byValue.has(value)) this.byValue.set(value, source);
     }
 
     of(holder, key, value) {
       const here = this.byPlace.get(holder)?.get(key);
-      return Number(here) === value ? here : (this.byKey.get(`${key}:${value}`) ?? this.byValue.get(value));
+      return Object.is(Number(here), value) ? here : this.byName.get(Spellings.name(holder, key, value));
     }
 
     write(value) {
       const spellings = this;
-      if (this.byKey.size === 0) return stringify(value);
+      if (this.followed.size === 0) return stringify(value);
       return stringify(value, function (key, member) {
-        const source = typeof member === "number" && spellings.values.has(member) && spellings.of(this, key, member);
+        const source = typeof member === "number" && spellings.followed.has(member) && spellings.of(this, key, member);
         return source ? rawJSON(source) : member;
       });
     }
@@ -80,9 +97,9 @@
     },
 
     // call returns what finish does, or undefined if the handler has returned a promise.
-    call(script, wantLines, head, payload, envelope, numbersToFollow) {
+    call(script, wantLines, head, payload, envelope, unusualNumbers) {
       const handler = steps.define(script, wantLines), webhook = parse(head);
-      spellings = numbersToFollow ? new Spellings(parse(numbersToFollow)) : null;
+      spellings = unusualNumbers ? new Spellings(parse(unusualNumbers)) : null;
       const read = (text) => (spellings ? spellings.read(text) : parse(text));
       webhook.payload = read(payload);
       if (envelope) webhook.event = read(envelope);

@@ -2,7 +2,7 @@ package script
 
 import (
 	"bytes"
-	"fmt"
+	"encoding/json"
 	"iter"
 	"maps"
 	"math"
@@ -11,16 +11,17 @@ import (
 	"strings"
 )
 
-// JavaScript reads a number as a double and writes its shortest form, which would turn 10.50 into 10.5 and
-// 9007199254740993 into 9007199254740992. This file and harness.js keep the input's digits.
+// JavaScript reads a number as a double and writes its shortest form. That rounds 9007199254740993, and
+// spells 10.50 as 10.5. The harness carries numbers of the first kind through a script as objects. Those of
+// the second kind stay ordinary numbers, and get their spelling back afterwards.
 
 // spellings is what a script's input has of numbers that JavaScript would not write back as they came.
 type spellings struct {
 	// byName has those whose name stands for one spelling. They are put back into the output's text, which is quick.
 	byName map[name][]byte
-	// others is a JSON array of the rest, which the harness must follow through the script. It is nil if
-	// there is none.
-	others []byte
+	// forHarness is JSON with the rest, or nil: the texts of those that a double cannot hold, and the values
+	// that must be followed through the script because their names do not tell their spellings.
+	forHarness []byte
 }
 
 // number is one in JSON text. Key is that of its member, with the quotes, and nil in an array.
@@ -36,40 +37,57 @@ type name struct {
 	key   string
 }
 
-func (n number) name() name {
+// name returns the number's name, and whether a double holds it. Above 2^53 none counts as held.
+func (n number) name() (_ name, held bool) {
 	value, _ := strconv.ParseFloat(string(n.text), 64) // out of range gives an infinity, as in JavaScript
+	held = math.Abs(value) < 1<<53 && (isUsual(n.text) || digitsOf(string(n.text)) == digitsOf(strconv.FormatFloat(value, 'e', -1, 64)))
 	if value != math.Trunc(value) {
-		return name{value: value}
+		return name{value: value}, held
 	}
-	return name{value, string(n.key)}
+	return name{value, string(n.key)}, held
 }
 
-// recognisable reports whether JavaScript writes the number's name back as it is.
-func (n name) recognisable() bool {
-	return n.value != math.Trunc(n.value) || math.Abs(n.value) < 1<<53 && n.key != "" && !strings.Contains(n.key, `\`)
+// digitsOf returns a number's significant digits.
+func digitsOf(number string) string {
+	mantissa, _, _ := strings.Cut(strings.ToLower(number), "e")
+	return strings.Trim(strings.Replace(mantissa, ".", "", 1), "-0")
 }
 
 func spellingsIn(texts ...[]byte) spellings {
-	s := spellings{byName: map[name][]byte{}}
+	s, exact := spellings{byName: map[name][]byte{}}, map[string]bool{}
 	for n := range numbers(texts...) {
-		if !isUsual(n.text) {
-			s.byName[n.name()] = n.text
+		if isUsual(n.text) {
+			continue
+		}
+		if name, held := n.name(); held {
+			s.byName[name] = n.text
+		} else {
+			exact[string(n.text)] = true
 		}
 	}
-	if len(s.byName) == 0 {
-		return s
-	}
-	others := map[float64][]byte{}
-	for n := range numbers(texts...) {
-		if name := n.name(); s.byName[name] != nil && !(name.recognisable() && bytes.Equal(s.byName[name], n.text)) {
-			others[name.value] = n.text
-		}
-	}
-	if len(others) > 0 {
-		maps.DeleteFunc(s.byName, func(n name, _ []byte) bool { return others[n.value] != nil })
-		s.others = fmt.Appendf(nil, "[%s]", bytes.Join(slices.Collect(maps.Values(others)), []byte(",")))
+	followed := s.takeUnrecognisable(texts)
+	if len(exact)+len(followed) > 0 {
+		s.forHarness, _ = json.Marshal([]any{slices.Collect(maps.Keys(exact)), followed}) // texts and finite numbers always marshal
 	}
 	return s
+}
+
+// takeUnrecognisable removes from byName, and returns, the values that have a name with several spellings, or
+// one that JavaScript would write differently: with an escape in its key, or as 0 for -0.
+func (s spellings) takeUnrecognisable(texts [][]byte) []float64 {
+	if len(s.byName) == 0 {
+		return nil
+	}
+	values := map[float64]bool{}
+	for n := range numbers(texts...) {
+		name, held := n.name()
+		if known := s.byName[name]; held && known != nil &&
+			(!bytes.Equal(known, n.text) || strings.Contains(name.key, `\`) || name.value == 0 && math.Signbit(name.value)) {
+			values[name.value] = true
+		}
+	}
+	maps.DeleteFunc(s.byName, func(n name, _ []byte) bool { return values[n.value] })
+	return slices.Collect(maps.Keys(values))
 }
 
 // restore writes the numbers in JSON text as the input did. It gives up once the text is past MaxOutput.
@@ -79,8 +97,8 @@ func (s spellings) restore(text []byte) []byte {
 	}
 	restored, done := make([]byte, 0, len(text)+64), 0
 	for n := range numbers(text) {
-		if spelling := s.byName[n.name()]; spelling != nil && len(restored) <= MaxOutput {
-			restored, done = append(append(restored, text[done:n.offset]...), spelling...), n.offset+len(n.text)
+		if name, held := n.name(); held && s.byName[name] != nil && len(restored) <= MaxOutput {
+			restored, done = append(append(restored, text[done:n.offset]...), s.byName[name]...), n.offset+len(n.text)
 		}
 	}
 	return append(restored, text[done:]...)

@@ -110,7 +110,7 @@ func (v *VM) Check(source string) error {
 // Run calls the handler. Head is a JSON object with the method, url, headers and cancel that it has returned.
 func (v *VM) Run(in Input) (head, payload []byte, err error) {
 	spelt := spellingsIn(in.Payload, in.Envelope)
-	result, err := v.step.Call(quickjs.UndefinedValue, "call", v.script, v.WantLogs, string(in.Head), string(in.Payload), string(in.Envelope), string(spelt.others))
+	result, err := v.step.Call(quickjs.UndefinedValue, "call", v.script, v.WantLogs, string(in.Head), string(in.Payload), string(in.Envelope), string(spelt.forHarness))
 	if err == nil {
 		_, err = v.engine.ExecutePendingJobs()
 	}
