@@ -184,13 +184,20 @@ func TestHangingReceiversGiveTheirMemoryUpToOneThatAnswers(t *testing.T) {
 	r := rig.New(t)
 	const settings = `"batch":{"max_wait_ms":0},"timeout_seconds":60`
 	hanging, large := testkit.NewReceiver(t, testkit.Hang), `"`+strings.Repeat("x", 1<<20-5000)+`"`
-	for range 8 { // they take all that a tenant has
-		r.Subscribe(hanging.URL, settings)
+	for range 4 { // they take all that a tenant has, half of them while they wait for a token
+		r.Subscribe(hanging.URL, settings+`,"events":["a"]`)
+		r.Subscribe(hanging.URL, settings+`,"events":["a"],`+grant(hanging.URL, ``))
 	}
 	r.PublishJSON("a", large)
 	hanging.Wait(t, 8)
-	_, sub := r.Receiver(nil, settings)
-	r.PublishJSON("a", large)
+	release := make(chan struct{})
+	answering, sub := r.Receiver(testkit.Hold(release), settings)
+	for range 5 {
+		r.Subscribe(answering.URL, settings)
+	}
+	r.PublishJSON("b", large)
+	answering.Wait(t, 6)
+	close(release)
 	r.Await(sub, delivery.Succeeded, 1)
 	testkit.Equal(t, "the attempts that were charged to the hanging ones", r.Rows(`attempts WHERE error_code IS NOT NULL`), 0)
 }

@@ -46,13 +46,13 @@ func (p *senders) attemptComposed(w *work) attempt.Result {
 	if request.Body == nil {
 		return attempt.Result{StartedAt: time.Now()}
 	}
+	p.watchForWaiters(w.ctx, w)
 	if failure := w.target.endpoint.Authorize(w.ctx); failure != nil {
 		return *failure
 	}
 	if !p.stillWanted(w) {
 		return interrupted
 	}
-	p.watchForWaiters(w)
 	return p.request(w, request.Message, attempt.BytesBody(request.Body))
 }
 
@@ -81,16 +81,25 @@ func (p *senders) composeWithinBudget(w *work) (outgoing.Request, error) {
 		if err := w.memory.await(w.ctx, need); err != nil {
 			return outgoing.Request{}, err
 		}
-		parts, err := p.loadParts(w.ctx, w)
-		if err != nil {
-			return outgoing.Request{}, err
-		}
-		request, err := w.target.composer.Compose(w.ctx, w.Lane, parts)
+		request, err := p.compose(w)
 		if err != nil || w.memory.resize(charge(len(request.Body))) {
 			return request, err
 		}
 		need = max(need, len(request.Body), sandbox.MaxOutput+len("[]")) // which the next body cannot pass
 	}
+}
+
+func (p *senders) compose(w *work) (outgoing.Request, error) {
+	if w.memory.bytes > 0 { // the sandbox may keep it waiting
+		watching, stop := context.WithCancel(w.ctx)
+		defer stop()
+		p.watchForWaiters(watching, w)
+	}
+	parts, err := p.loadParts(w.ctx, w)
+	if err != nil {
+		return outgoing.Request{}, err
+	}
+	return w.target.composer.Compose(w.ctx, w.Lane, parts)
 }
 
 var readManyData = db.IndexQuery{SQL: `

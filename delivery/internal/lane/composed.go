@@ -2,7 +2,6 @@ package lane
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +20,8 @@ const (
 	laneComposedBytes, tenantComposedBytes = 4 << 20, 8 << 20
 	// giveWayEvery is how often an attempt that hangs looks whether it must give way.
 	giveWayEvery = 100 * time.Millisecond
+	// A request that gives way is sent again, which is too high a price for a short wait within one tenant.
+	giveWayToOwnTenant = 5 * time.Second
 )
 
 // composedKind says which budget an attempt uses.
@@ -119,16 +120,17 @@ func (s *share) grow(n int64, take func(*limit, int64) bool) bool {
 	return true
 }
 
-// watchForWaiters makes an attempt whose request is about to start give way if it hangs while another lane
-// waits for its memory. The watch ends with the attempt.
-func (p *senders) watchForWaiters(w *work) {
+// watchForWaiters makes an attempt give way if it holds its memory for long while another lane waits for it.
+// The watch ends with ctx.
+func (p *senders) watchForWaiters(ctx context.Context, w *work) {
 	if w.memory.bytes == 0 || !w.Quick() {
 		return
 	}
-	shared := w.memory.limits()[1:]
+	limits, since := w.memory.limits(), time.Now()
+	tenant, node := limits[1], limits[2]
 	go func() {
-		for wait := schedule.SlowAnswer; clock.Sleep(w.ctx, wait); wait = giveWayEvery {
-			if slices.ContainsFunc(shared, func(l *limit) bool { return l.waiting.Load() > 0 }) {
+		for wait := schedule.SlowAnswer; clock.Sleep(ctx, wait); wait = giveWayEvery {
+			if node.waiting.Load() > 0 || tenant.waiting.Load() > 0 && time.Since(since) > giveWayToOwnTenant {
 				p.r.tell(func(s *schedule.Scheduler, now time.Time) { s.GiveWay(now, w.Attempt) })
 				return
 			}
