@@ -13,9 +13,9 @@ import (
 
 const (
 	// heapFloor is memory to hold but never touch. A busy node keeps little and allocates fast, so the
-	// collector would run many times a second. The floor spaces its runs at a fixed cost, whereas a
-	// higher GOGC would also multiply the large heap of a node with many hanging receivers.
-	heapFloor = 16 << 20
+	// collector would run many times a second. The floor spaces its runs at a fixed cost. That allows a
+	// gcPercent below the usual 100, which keeps the large heap of a node with many hanging receivers down.
+	heapFloor, gcPercent = 32 << 20, 60
 
 	// A node is quiet if it allocates less than quietBytes in a quietSpan.
 	quietSpan, quietBytes = 10 * time.Second, 8 << 20
@@ -28,11 +28,12 @@ func tuneMemory() (stop func()) {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return func() {}
 	}
-	floor := make([]byte, heapFloor)
+	floor, usual := make([]byte, heapFloor), debug.SetGCPercent(gcPercent)
 	ctx, cancel := context.WithCancel(context.Background())
 	go freeWhenQuiet(ctx)
 	return func() {
 		cancel()
+		debug.SetGCPercent(usual)
 		runtime.KeepAlive(floor)
 	}
 }
