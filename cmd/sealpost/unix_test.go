@@ -4,7 +4,6 @@ package main_test
 
 import (
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"syscall"
@@ -32,25 +31,10 @@ func forward(t *testing.T, from, to string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { socket.Close() })
+	testkit.Forward(t, socket, to)
 	if err := os.Chmod(from, 0o777); err != nil {
 		t.Fatal(err)
 	}
-	pipe := func(dst, src net.Conn) {
-		defer dst.Close()
-		io.Copy(dst, src)
-	}
-	go func() {
-		for client, err := socket.Accept(); err == nil; client, err = socket.Accept() {
-			server, err := net.Dial("unix", to)
-			if err != nil {
-				client.Close()
-				continue
-			}
-			go pipe(server, client)
-			go pipe(client, server)
-		}
-	}()
 }
 
 // closedPort returns a loopback address that is ours until the test ends, and refuses connections.

@@ -6,8 +6,6 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
-	"io"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -96,7 +94,7 @@ func (p *product) behindNginx(example string, strip bool) {
 	dir := p.tempDir()
 	nginx := exec.Command(testkit.Program(t, "nginx", "/usr/sbin/nginx"), "-p", dir, "-c", "nginx.conf", "-e", "stderr")
 	socket := filepath.Join(dir, "nginx.sock")
-	address := relay(t, socket)
+	address := testkit.PortFor(t, socket)
 	public, listen := "https://"+address+"/webhooks", "unix:"+socket+" ssl"
 	if strip {
 		public, listen = "http://"+address+"/webhooks", "unix:"+socket
@@ -117,31 +115,6 @@ func (p *product) behindNginx(example string, strip bool) {
 	key := p.operator.Want(t, http.StatusCreated, "POST", "/v1/keys",
 		object{"name": "example", "scopes": []string{"tenants:write", "events:write", "webhooks:write", "webhook-secrets:read"}}).Text("key")
 	p.startExample(example, "SEALPOST_URL="+p.operator.URL, "SEALPOST_OPERATOR_KEY="+key)
-}
-
-// relay passes the bytes of a loopback port to a Unix socket, as nginx cannot be asked for any free port.
-func relay(t *testing.T, socket string) (address string) {
-	port, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { port.Close() })
-	pass := func(to, from net.Conn) {
-		io.Copy(to, from)
-		to.Close()
-	}
-	go func() {
-		for outer, err := port.Accept(); err == nil; outer, err = port.Accept() {
-			inner, err := net.Dial("unix", socket)
-			if err != nil {
-				outer.Close()
-				continue
-			}
-			go pass(inner, outer)
-			go pass(outer, inner)
-		}
-	}()
-	return port.Addr().String()
 }
 
 func testCertificate() []byte {

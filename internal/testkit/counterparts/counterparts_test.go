@@ -2,8 +2,6 @@ package counterparts
 
 import (
 	"fmt"
-	"io"
-	"net"
 	"net/url"
 	"os"
 	"os/exec"
@@ -178,7 +176,7 @@ func TestNginxGetsEachSubscriptionsOwnClientCertificate(t *testing.T) {
 		}
 		nginx := testnode.Spawn(t, exec.Command(testkit.Program(t, "nginx", "/usr/sbin/nginx"), "-p", dir, "-c", "nginx.conf", "-e", "stderr"))
 		nginx.WaitFor(t, nginx.Log, "getrlimit")
-		address := portFor(t, socket)
+		address := testkit.PortFor(t, socket)
 
 		for i, c := range []struct {
 			tls  object
@@ -191,22 +189,4 @@ func TestNginxGetsEachSubscriptionsOwnClientCertificate(t *testing.T) {
 			}
 		}
 	}
-}
-
-// portFor passes a loopback port's connections on to a socket, because nginx cannot choose a free port.
-func portFor(t *testing.T, socket string) (address string) {
-	listener := testkit.Must(net.Listen("tcp", "127.0.0.1:0"))
-	t.Cleanup(func() { listener.Close() })
-	pass := func(to, from net.Conn) {
-		io.Copy(to, from)
-		to.Close()
-	}
-	go func() {
-		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			server := testkit.Must(net.Dial("unix", socket))
-			go pass(client, server)
-			go pass(server, client)
-		}
-	}()
-	return listener.Addr().String()
 }

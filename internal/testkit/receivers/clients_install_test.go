@@ -54,11 +54,7 @@ var nodeSender = after(nodePackage, func(built string) (string, error) {
 	if err := copyOut(clientScripts, dir); err != nil {
 		return "", err
 	}
-	if err := require("the npm registry", dir, "npm", "ci", "--ignore-scripts"); err != nil {
-		return "", err
-	}
-	tarballs, _ := filepath.Glob(filepath.Join(built, "sealpost-*.tgz"))
-	return dir, run(dir, append([]string{"npm", "install", "--ignore-scripts"}, tarballs...)...)
+	return dir, installPacked(dir, built)
 })
 
 var nodeSenderFromGit = after(gitURL, func(source string) (string, error) {

@@ -130,12 +130,17 @@ var nodeApp = after(nodePackage, func(built string) (string, error) {
 	if err := errors.Join(copyOut("internal/testkit/receivers/testdata", dir), copyOut("examples/express", dir)); err != nil {
 		return "", err
 	}
+	return dir, installPacked(dir, built)
+})
+
+// installPacked installs a project's dependencies, and then our Node package from the folder that it was packed in.
+func installPacked(dir, built string) error {
 	if err := require("the npm registry", dir, "npm", "ci", "--ignore-scripts"); err != nil {
-		return "", err
+		return err
 	}
 	tarballs, _ := filepath.Glob(filepath.Join(built, "sealpost-*.tgz"))
-	return dir, run(dir, append([]string{"npm", "install", "--ignore-scripts"}, tarballs...)...)
-})
+	return run(dir, append([]string{"npm", "install", "--ignore-scripts"}, tarballs...)...)
+}
 
 var pythonPackage = after(checkout, func(root string) (string, error) {
 	dir := filepath.Join(root, "sdk/python")
