@@ -25,8 +25,10 @@ const (
 	TenantSuspended = "suspended"
 )
 
+// MaxTenantID is the length of the longest id of a tenant.
+const MaxTenantID = 128
+
 const (
-	maxTenantID   = 128
 	maxNameLength = 200
 	tenantColumns = `id, name, plan, status, created_at, updated_at`
 )
@@ -68,8 +70,8 @@ func (t Tenant) check() error {
 func checkTenantID(id string) error {
 	foreign := func(c rune) bool { return c <= ' ' || c > '~' }
 	switch {
-	case id == "" || len(id) > maxTenantID || strings.ContainsFunc(id, foreign):
-		return fault.Invalid("id", "must be 1 to %d printable ASCII characters without spaces", maxTenantID)
+	case id == "" || len(id) > MaxTenantID || strings.ContainsFunc(id, foreign):
+		return fault.Invalid("id", "must be 1 to %d printable ASCII characters without spaces", MaxTenantID)
 	case id == "." || id == "..":
 		return fault.Invalid("id", "cannot be . or .., which clients remove from a URL")
 	}

@@ -98,9 +98,8 @@ func (c *call) addApplication(in applicationIn, name string) (a application, err
 	if !in.UID.Present {
 		a.uid = impliedUID(name)
 	}
-	const longestTenantID = 128
 	id := cmp.Or(a.uid, name)
-	if len(id) > longestTenantID || slices.Contains([]string{"", ".", "..", tenancy.Operator}, id) {
+	if len(id) > access.MaxTenantID || slices.Contains([]string{"", ".", "..", tenancy.Operator}, id) {
 		id = c.generatedID()
 	}
 	if name != id && name != a.uid {

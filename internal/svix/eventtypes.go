@@ -15,6 +15,7 @@ import (
 	"github.com/sealpost/sealpost/internal/ids"
 	"github.com/sealpost/sealpost/internal/page"
 	"github.com/sealpost/sealpost/internal/patch"
+	"github.com/sealpost/sealpost/internal/rawjson"
 )
 
 // schemas are JSON Schemas by version.
@@ -113,7 +114,7 @@ func (in eventTypeIn) applyTo(e *catalogue.Entry, request string) (err error) {
 	n.Deprecated, n.GroupName = in.Deprecated.Apply(n.Deprecated, false), in.GroupName.Apply(n.GroupName, nil)
 	n.FeatureFlag, n.FeatureFlags = in.FeatureFlag.Apply(n.FeatureFlag, nil), in.FeatureFlags.Apply(n.FeatureFlags, nil)
 	n.Request = cmp.Or(request, n.Request)
-	e.Notes, err = marshal(n)
+	e.Notes, err = rawjson.Marshal(n)
 	return err
 }
 

@@ -1,7 +1,6 @@
 package svix
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -12,7 +11,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/sealpost/sealpost/internal/clock"
 	"github.com/sealpost/sealpost/internal/fault"
+	"github.com/sealpost/sealpost/internal/rawjson"
 )
 
 const (
@@ -32,7 +33,7 @@ func (c *call) remember() (any, error) {
 	first, _, err := once(c, func() (a answer, err error) {
 		reply, err := c.route.run(c)
 		if a.Status = c.status; err == nil && reply != nil {
-			a.Body, err = marshal(reply)
+			a.Body, err = rawjson.Marshal(reply)
 		}
 		return a, err
 	})
@@ -74,7 +75,7 @@ func once[T any](c *call, work func() (T, error)) (result T, repeated bool, err 
 	// If one of these fails, the claim runs out by itself and the next try resumes. The caller's answer stands.
 	switch refused := fault.As(err); {
 	case err == nil:
-		plain, _ := marshal(result) // it is plain data
+		plain, _ := rawjson.Marshal(result) // it is plain data
 		_, _ = c.DB.Exec(ctx, `UPDATE sealpost.svix_requests SET result = $2, tenant_id = $3 WHERE digest = $1`,
 			digest, c.Keyring.Seal(plain, owner), orNull(c.about))
 	case refused != nil && refused.Code.Status() < http.StatusInternalServerError && !c.resumed:
@@ -118,19 +119,8 @@ func (c *call) claim(digest []byte) (result []byte, err error) {
 		if result != nil || err != nil && !errors.Is(err, pgx.ErrNoRows) {
 			return result, err
 		}
-		select {
-		case <-c.Context.Done():
+		if !clock.Sleep(c.Context, pause) {
 			return nil, errBusyKey
-		case <-time.After(pause):
 		}
 	}
-}
-
-// marshal is json.Marshal that leaves <, > and & as they are.
-func marshal(value any) ([]byte, error) {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(value)
-	return bytes.TrimSpace(text.Bytes()), err
 }

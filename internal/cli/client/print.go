@@ -1,8 +1,6 @@
 package client
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
@@ -13,6 +11,7 @@ import (
 	"time"
 
 	"github.com/sealpost/sealpost/internal/cli/term"
+	"github.com/sealpost/sealpost/internal/rawjson"
 	"github.com/sealpost/sealpost/sdk"
 )
 
@@ -35,11 +34,8 @@ func (p printer) encode(value any) ([]byte, error) {
 }
 
 func oneLine(value any) ([]byte, error) {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(value)
-	return term.JSON(bytes.TrimSpace(text.Bytes())), err
+	text, err := rawjson.Marshal(value)
+	return term.JSON(text), err
 }
 
 func (p printer) line(text []byte, err error) error {

@@ -6,13 +6,13 @@
 package chat
 
 import (
-	"bytes"
-	"encoding/json"
 	"net/http"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/sealpost/sealpost/internal/rawjson"
 )
 
 // Event is what a message tells of.
@@ -88,11 +88,8 @@ func (s *Service) Address(raw string) string {
 
 // Body returns the request's body. It is under 24 KiB whatever the event holds.
 func (s *Service) Body(e Event) []byte {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(s.message(summarise(e))) // it holds only texts, numbers and lists of them
-	return bytes.TrimSuffix(body.Bytes(), []byte("\n"))
+	body, _ := rawjson.Marshal(s.message(summarise(e))) // it holds only texts, numbers and lists of them
+	return body
 }
 
 // object is a JSON object.

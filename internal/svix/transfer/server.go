@@ -17,6 +17,9 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/sealpost/sealpost/internal/clock"
+	"github.com/sealpost/sealpost/internal/rawjson"
 )
 
 // Server calls one server's Svix API. Its token goes to that server's URL and nowhere else: it follows no
@@ -98,11 +101,10 @@ const (
 
 // call sends a request that is safe to repeat, and reads the reply into result unless that is nil.
 func (s *Server) call(ctx context.Context, method, path string, body, result any) error {
-	var content bytes.Buffer
+	var content []byte
 	if body != nil {
-		encoder := json.NewEncoder(&content)
-		encoder.SetEscapeHTML(false)
-		if err := encoder.Encode(body); err != nil {
+		var err error
+		if content, err = rawjson.Marshal(body); err != nil {
 			return err
 		}
 	}
@@ -111,7 +113,7 @@ func (s *Server) call(ctx context.Context, method, path string, body, result any
 		if err := s.awaitTurn(ctx); err != nil {
 			return err
 		}
-		failed := s.try(ctx, method, path, content.Bytes(), result)
+		failed := s.try(ctx, method, path, content, result)
 		switch {
 		case failed == nil:
 			return nil
@@ -152,10 +154,7 @@ func (s *Server) awaitTurn(ctx context.Context) error {
 		if wait <= 0 {
 			break
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait):
-		}
+		clock.Sleep(ctx, wait)
 	}
 	return ctx.Err()
 }
