@@ -22,7 +22,7 @@ const (
 	scriptCredit, faultDebt = credit / 5, credit / 10
 )
 
-// errTooSlow ends the calls of a script that has turned out to be slow, so that they are made again as such.
+// errTooSlow ends the calls of a script that has turned out to be slow, so that they go on as such.
 var errTooSlow = errors.New("the script is slow")
 
 // Script is a transform. Runs of one Script may share a VM, and runs of two never do, so each
@@ -53,9 +53,10 @@ func (p *Pool) Transform(ctx context.Context, tenantID string, s *Script, inputs
 		jobs[i] = Job{Input: in, Programs: sources, Results: results[i : i+1]}
 		large = large || in.size() > quickInput
 	}
-	err := errTooSlow
-	for errors.Is(err, errTooSlow) && results[0].Outcome == NotRun {
-		err = p.await(ctx, account{tenantID, p.workOf(s, large)}, &call{kind: Transform, jobs: jobs, script: s})
+	c, err := &call{kind: Transform, jobs: jobs, script: s}, errTooSlow
+	for errors.Is(err, errTooSlow) {
+		c.err = nil
+		err = p.await(ctx, account{tenantID, p.workOf(s, large)}, c)
 	}
 	switch done := slices.IndexFunc(results, func(r Result) bool { return r.Outcome == NotRun }); done {
 	case 0:
