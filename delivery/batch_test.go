@@ -150,7 +150,7 @@ func TestEachMemberOfABatchGoesThroughTheScript(t *testing.T) {
 	r.Await(sub, delivery.Failed, 1)
 	r.Await(sub, delivery.Skipped, 1)
 	testkit.Equal(t, "the last one's log", testkit.Must(r.Delivery(r.Ctx, r.Space, r.Await(sub, delivery.Succeeded, 5)[0].ID)).Payload, "60")
-	testkit.Equal(t, "the alerts", r.Alerts(), "delivery.exhausted")
+	testkit.Equal(t, "the alerts", r.AwaitAlerts(), "delivery.exhausted")
 }
 
 func TestOneOddEventDoesNotEndBatching(t *testing.T) {

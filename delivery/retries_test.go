@@ -66,7 +66,7 @@ func TestAttemptsRunOutWithOneAlertAMinute(t *testing.T) {
 	r.AwaitRest()
 	testkit.Equal(t, "requests", receiver.Count(), 6)
 	testkit.Equal(t, "log", attemptsOf(testkit.Must(r.Delivery(r.Ctx, r.Space, failed[0].ID))), "failed 1:403 2:403 3:403")
-	testkit.Equal(t, "alerts", r.Alerts(), "delivery.exhausted")
+	testkit.Equal(t, "alerts", r.AwaitAlerts(), "delivery.exhausted")
 
 	testkit.Equal(t, "status after a retry", testkit.Must(r.Retry(r.Ctx, r.Space, failed[0].ID)).Status, delivery.Pending)
 	testkit.Equal(t, "log", attemptsOf(r.AwaitAttempts(failed[0].EventID, 6)), "failed 1:403 2:403 3:403 4:403 5:403 6:403")

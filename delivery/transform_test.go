@@ -45,7 +45,7 @@ func TestAScriptsFaultFailsOnlyItsDeliveryAndCanBeReplayed(t *testing.T) {
 		t.Errorf("logged %+v: %+v", d.Attempts, e)
 	}
 	r.Await(sub, delivery.Succeeded, 1)
-	testkit.Equal(t, "the alerts", r.Alerts(), "delivery.exhausted")
+	testkit.Equal(t, "the alerts", r.AwaitAlerts(), "delivery.exhausted")
 	testkit.Equal(t, "the requests that are counted", r.Count(`SELECT sum(count) FROM (
 		SELECT count, metric FROM sealpost.stat_changes UNION ALL SELECT count, metric FROM sealpost.stats WHERE seconds = 300) s WHERE metric LIKE 'attempt%'`), 1)
 

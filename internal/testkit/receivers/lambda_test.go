@@ -1,6 +1,7 @@
 package receivers
 
 import (
+	"context"
 	"encoding/base64"
 	"encoding/json"
 	"io"
@@ -49,22 +50,15 @@ func (l *lambda) serveURL(w http.ResponseWriter, r *http.Request) {
 	for name, values := range r.Header {
 		headers[strings.ToLower(name)] = strings.Join(values, ",")
 	}
-	var answers [2]struct {
-		StatusCode int
-		Body       string
-	}
-	for i, text := range []string{string(body), base64.StdEncoding.EncodeToString(body)} {
-		call := invocation{testkit.Object{"version": "2.0", "headers": headers, "body": text, "isBase64Encoded": i == 1}, make(chan []byte, 1)}
-		select {
-		case l.invocations <- call:
-		case <-r.Context().Done():
-			return
+	var answers [2]answer
+	for {
+		second := time.Now().Unix()
+		for i, text := range []string{string(body), base64.StdEncoding.EncodeToString(body)} {
+			answers[i] = l.invoke(r.Context(), testkit.Object{"version": "2.0", "headers": headers, "body": text, "isBase64Encoded": i == 1})
 		}
-		select {
-		case result := <-call.result:
-			json.Unmarshal(result, &answers[i])
-		case <-r.Context().Done():
-			return
+		// The refusal of a stale request gives its age in seconds, so two can be compared only within one second.
+		if answers[0] == answers[1] || time.Now().Unix() == second || answers[0].StatusCode != 401 || answers[1].StatusCode != 401 {
+			break
 		}
 	}
 	if answers[0] != answers[1] || answers[0].StatusCode == 0 {
@@ -73,6 +67,27 @@ func (l *lambda) serveURL(w http.ResponseWriter, r *http.Request) {
 	}
 	w.WriteHeader(answers[0].StatusCode)
 	io.WriteString(w, answers[0].Body)
+}
+
+type answer struct {
+	StatusCode int
+	Body       string
+}
+
+// invoke returns the zero answer if ctx ends first.
+func (l *lambda) invoke(ctx context.Context, event testkit.Object) (a answer) {
+	call := invocation{event, make(chan []byte, 1)}
+	select {
+	case l.invocations <- call:
+	case <-ctx.Done():
+		return a
+	}
+	select {
+	case result := <-call.result:
+		json.Unmarshal(result, &a)
+	case <-ctx.Done():
+	}
+	return a
 }
 
 func (l *lambda) next(w http.ResponseWriter, r *http.Request) {

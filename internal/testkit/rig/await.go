@@ -62,6 +62,13 @@ func (r *Rig) AwaitRest() {
 	})
 }
 
+// AwaitAlerts is Alerts once there is one. An alert is raised a moment after its cause is in the log.
+func (r *Rig) AwaitAlerts() string {
+	r.T.Helper()
+	testkit.Eventually(r.T, "an alert", func() bool { return r.Alerts() != "" })
+	return r.Alerts()
+}
+
 // Alerts returns the names of the operator's events, oldest first.
 func (r *Rig) Alerts() string {
 	r.T.Helper()
